@@ -1,0 +1,1 @@
+"""How one run is made: write inputs, name the commands, read outputs."""

@@ -1,0 +1,119 @@
+"""What the orchestrator asks of an adapter. One is made for each level of a campaign."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from adapters.plan import Plan
+
+Value = float | list[float]
+Design = Mapping[str, Value]
+
+
+class SetupError(Exception):
+    """The set-up is wrong. `key` is the dotted key at fault, within the `solver` table."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key = key
+        self.cause = cause
+
+
+class DesignRefused(Exception):
+    """The design is not worth a launch, or cannot be written. It costs nothing."""
+
+
+class RunFailed(Exception):
+    """The run gave no result that can be trusted. Names file, line and cause, but no full path."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """The campaign, as one level's adapter sees it."""
+
+    folder: Path  # of the campaign file; relative paths start here
+    level: str
+    parameters: Mapping[str, Any]
+    start: Design  # names the variables, and gives their lengths on this level
+    remote: bool = False  # runs go to other machines, which may have programs that this one lacks
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Curves that show a design, at one scale on both axes: hull sections, or a foil's outline."""
+
+    title: str
+    curves: Sequence[Sequence[tuple[float, float]]]
+
+
+class Settings(BaseModel):
+    """The keys of the `solver` table that every adapter has, besides `adapter` and `timeout`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    version: str | None = None
+    track: list[str] = []
+    retry_on: list[str] = []  # patterns in a failed run's logs that blame the machine
+    restart: list[str] = []  # files or folders (globs) that a warm start takes from this level
+
+
+class Adapter(ABC):
+    """Writes a run's inputs and reads its outputs. It launches nothing itself.
+
+    The constructor reads the case once and raises SetupError for whatever can be known to be wrong.
+    After it, methods may be called from several threads.
+    """
+
+    settings_model: ClassVar[type[Settings]] = Settings
+
+    def __init__(self, settings: Settings, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+
+    @abstractmethod
+    def plan(self, design: Design) -> Plan:
+        """The inputs for a design, the same bytes every time. May raise DesignRefused."""
+
+    @abstractmethod
+    def identity(self) -> Mapping[str, str]:
+        """What the key holds besides the plan, by readable name: the solver, and tracked files."""
+
+    @abstractmethod
+    def setup(self) -> Mapping[str, str]:
+        """Digests or short values, by readable name, of all that `plan` uses but the design."""
+
+    @abstractmethod
+    def rules(self) -> Mapping[str, Any]:
+        """How `read` reads, as JSON: each output's rule under its name, other rules under ""."""
+
+    @abstractmethod
+    def read(self, folder: Path) -> dict[str, Value]:
+        """The finite outputs of a run whose exit codes were accepted. May raise RunFailed."""
+
+    def read_stage(self, folder: Path) -> dict[str, Value]:
+        """This level's outputs in a finer level's run, whose later stages may have failed."""
+        return self.read(folder)
+
+    def reached(self, folder: Path) -> bool:
+        """Whether a multigrid run began this level's stage, which proves the coarser ones ended."""
+        return False
+
+    def output_names(self) -> frozenset[str] | None:
+        """The outputs that `read` gives, or None if only a run can tell."""
+        return frozenset(self.rules()) - {""}
+
+    def used_variables(self) -> frozenset[str]:
+        return frozenset(self.context.start)
+
+    def outside_files(self) -> Sequence[Path]:
+        """Files in `identity` that a run uses in place. If one changes, launching stops."""
+        return ()
+
+    def shape(self, design: Design) -> Shape | None:
+        return None

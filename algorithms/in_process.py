@@ -1,0 +1,123 @@
+"""`minimize`: a search on Python functions, with no store and no workers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from algorithms.problem import FAILED, Array, Box, Level, Outcome, Problem
+from algorithms.search import Search
+
+Function = Callable[[Array], float | Outcome]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best feasible design that was evaluated on the finest level; `x` is None without one."""
+
+    x: Array | None
+    fun: float
+    cost: float
+    evaluations: tuple[int, ...]  # on each level
+
+
+def minimize(
+    functions: Function | Sequence[Function],
+    bounds: ArrayLike,
+    *,
+    budget: float,
+    costs: Sequence[float] | None = None,
+    method: str = "auto",
+    seed: int = 0,
+    x0: ArrayLike | None = None,
+    constraints: Sequence[Callable[[Array], float]] = (),
+    errors: Sequence[float] | None = None,
+    models: Sequence[str] | None = None,
+    sizes: Sequence[int] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimize the last of `functions`, helped by the cheaper ones before it.
+
+    A function takes a 1-D array and returns a number, or an `Outcome` with constraints and
+    derivatives. NaN, infinity or an exception is a failed run. Each of `constraints` holds where it
+    is not positive. `errors`, `models` and `sizes` give each level's grid error, model form and
+    design length; `options` go to the method.
+    """
+    levels = [functions] if callable(functions) else list(functions)
+    problem = Problem(_box(bounds, x0), _levels(len(levels), costs, errors, models, sizes))
+    search = Search(problem, method, seed, options)
+    search.limit(budget)
+    raised: Exception | None = None
+    while trials := search.ask():
+        (trial,) = trials
+        try:
+            outcome = _evaluate(levels[trial.level], constraints, trial.x)
+        except Exception as error:
+            outcome, raised = FAILED, raised or error
+        search.tell(trial.id, outcome)
+    if raised and not any(seen.outcome.ok for seen in search.history.observations):
+        raised.add_note("No evaluation succeeded; this was the first error.")
+        raise raised
+    counts = tuple(sum(t.level == level for t in search.trials) for level in range(len(levels)))
+    best = search.best()
+    if best is None or best.observation is None:
+        return Result(None, math.inf, search.history.spent, counts)
+    return Result(best.x, best.observation.outcome.value, search.history.spent, counts)
+
+
+def _evaluate(
+    function: Function, constraints: Sequence[Callable[[Array], float]], x: Array
+) -> Outcome:
+    returned = function(x.copy())
+    if not isinstance(returned, Outcome):
+        returned = Outcome(np.asarray(returned, float).item())
+    values = [np.ravel(constraint(x.copy())) for constraint in constraints]
+    return replace(returned, constraints=np.concatenate([np.ravel(returned.constraints), *values]))
+
+
+def _box(bounds: ArrayLike, x0: ArrayLike | None) -> Box:
+    pairs = np.array(bounds, float)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError("bounds must be a list of (lower, upper) pairs")
+    lower, upper = pairs.T
+    for i, (low, high) in enumerate(pairs):
+        if not -math.inf < low < high < math.inf:
+            raise ValueError(f"bounds[{i}] must be finite with lower < upper, not ({low}, {high})")
+    start = (lower + upper) / 2 if x0 is None else np.array(x0, float)
+    if start.shape != lower.shape or not np.all((lower <= start) & (start <= upper)):
+        raise ValueError("x0 must have one value for each pair of bounds, and lie within them")
+    return Box(lower, upper, start)
+
+
+def _levels(
+    count: int,
+    costs: Sequence[float] | None,
+    errors: Sequence[float] | None,
+    models: Sequence[str] | None,
+    sizes: Sequence[int] | None,
+) -> tuple[Level, ...]:
+    if count == 0:
+        raise ValueError("there is no function to minimize")
+    if costs is None and count > 1:
+        raise ValueError("several functions need costs, one for each")
+    costs = [1.0] if costs is None else list(costs)
+    for name, given in {"costs": costs, "errors": errors, "models": models, "sizes": sizes}.items():
+        if given is not None and len(given) != count:
+            raise ValueError(f"{name} has {len(given)} entries for {count} functions")
+    if not all(0 < cost < math.inf for cost in costs) or costs != sorted(costs):
+        raise ValueError("costs must be positive, and levels ordered cheapest first")
+    return tuple(
+        Level(
+            cost=float(costs[k]),
+            name=str(k),
+            error=None if errors is None else errors[k],
+            model="" if models is None else models[k],
+            sizes=None if sizes is None else (sizes[k],),
+        )
+        for k in range(count)
+    )

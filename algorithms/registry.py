@@ -1,0 +1,56 @@
+"""The methods by name."""
+
+from __future__ import annotations
+
+import difflib
+import inspect
+import pkgutil
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from algorithms.method import History, Method
+from algorithms.problem import Problem
+
+# Imported on use, since SciPy's larger parts are slow to load.
+METHODS = {
+    "auto": "algorithms.auto:Auto",
+    "direct": "algorithms.partition:Direct",
+    "dirmin": "algorithms.partition:Dirmin",
+    "dirmin2": "algorithms.partition:Dirmin2",
+    "cs-dfn": "algorithms.linesearch:CsDfn",
+    "mf-cs-dfn": "algorithms.linesearch:MfCsDfn",
+    "dpso": "algorithms.swarm:Dpso",
+    "mf-srbf": "algorithms.srbf:MfSrbf",
+    "mlmf": "algorithms.mlmf:Mlmf",
+    "sample": "algorithms.sample:Sample",
+}
+
+
+def method_class(name: str) -> type[Method]:
+    if name not in METHODS:
+        raise ValueError(f"unknown method {name!r}; {_hint(name, METHODS)}")
+    found: type[Method] = pkgutil.resolve_name(METHODS[name])
+    return found
+
+
+def option_names(name: str) -> list[str]:
+    parameters = inspect.signature(method_class(name)).parameters.values()
+    return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+
+
+def make_method(
+    name: str, problem: Problem, history: History, seed: int, options: Mapping[str, Any]
+) -> Method:
+    known = option_names(name)
+    for option in options:
+        if option not in known:
+            raise ValueError(f"{name} has no option {option!r}; {_hint(option, known)}")
+    kind = method_class(name)
+    if not kind.resizes and any(len(box.lower) != problem.dimension for box in problem.boxes):
+        raise ValueError(f"{name} needs designs of one size on all levels; mlmf does not")
+    return kind(problem, history, seed, **options)
+
+
+def _hint(word: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"known: {', '.join(known) or 'none'}"

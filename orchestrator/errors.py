@@ -1,0 +1,13 @@
+"""Errors that are shown as one plain message, each with its exit status."""
+
+
+class TowtankError(Exception):
+    """The work could not be finished. What was done so far is kept."""
+
+    exit_status = 1
+
+
+class InputError(TowtankError):
+    """Something that the user gave is wrong. Nothing was launched or stored."""
+
+    exit_status = 2
