@@ -1,0 +1,1 @@
+"""Tables of designs as people save them, and tables of results as spreadsheets open them."""
