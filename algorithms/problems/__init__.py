@@ -1,0 +1,1 @@
+"""The test problems and measures of the papers."""
