@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -49,20 +51,23 @@ def minimize(
     design length; `options` go to the method.
     """
     levels = [functions] if callable(functions) else list(functions)
+    if callable(constraints) or not all(map(callable, [*levels, *constraints])):
+        raise ValueError("functions and constraints must be lists of functions")
     problem = Problem(_box(bounds, x0), _levels(len(levels), costs, errors, models, sizes))
+    if problem.sizes_on(problem.finest) != (problem.dimension,):
+        raise ValueError(f"the last of sizes must be the number of bounds, {problem.dimension}")
     search = Search(problem, method, seed, options)
     search.limit(budget)
-    raised: Exception | None = None
+    raised: dict[int, Exception] = {}
     while trials := search.ask():
         (trial,) = trials
         try:
             outcome = _evaluate(levels[trial.level], constraints, trial.x)
         except Exception as error:
-            outcome, raised = FAILED, raised or error
+            outcome = FAILED
+            raised.setdefault(trial.level, error)
         search.tell(trial.id, outcome)
-    if raised and not any(seen.outcome.ok for seen in search.history.observations):
-        raised.add_note("No evaluation succeeded; this was the first error.")
-        raise raised
+    _report_broken(search, raised)
     counts = tuple(sum(t.level == level for t in search.trials) for level in range(len(levels)))
     best = search.best()
     if best is None or best.observation is None:
@@ -70,23 +75,39 @@ def minimize(
     return Result(best.x, best.observation.outcome.value, search.history.spent, counts)
 
 
+def _report_broken(search: Search, raised: Mapping[int, Exception]) -> None:
+    """A function that raises and never succeeds has a bug, which must not pass as failed runs."""
+    working = {seen.level for seen in search.history.observations if seen.outcome.ok}
+    for level in sorted(raised.keys() - working, reverse=True):
+        if level == search.problem.finest:
+            raised[level].add_note("No evaluation succeeded; this was the first error.")
+            raise raised[level]
+        warnings.warn(f"functions[{level}] never succeeded: {raised[level]!r}", stacklevel=3)
+
+
 def _evaluate(
     function: Function, constraints: Sequence[Callable[[Array], float]], x: Array
 ) -> Outcome:
     returned = function(x.copy())
     if not isinstance(returned, Outcome):
+        if returned is None or np.size(returned) != 1:
+            raise TypeError(f"a function must return one number or an Outcome, not {returned!r}")
         returned = Outcome(np.asarray(returned, float).item())
-    values = [np.ravel(constraint(x.copy())) for constraint in constraints]
-    return replace(returned, constraints=np.concatenate([np.ravel(returned.constraints), *values]))
+    values = [returned.constraints, *(constraint(x.copy()) for constraint in constraints)]
+    numbers = [float(value) for part in values for value in np.ravel(part)]
+    return replace(returned, value=float(returned.value), constraints=np.array(numbers))
 
 
 def _box(bounds: ArrayLike, x0: ArrayLike | None) -> Box:
-    pairs = np.array(bounds, float)
+    try:
+        pairs = np.array(bounds, float)
+    except (TypeError, ValueError):
+        pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise ValueError("bounds must be a list of (lower, upper) pairs")
     lower, upper = pairs.T
-    for i, (low, high) in enumerate(pairs):
-        if not -math.inf < low < high < math.inf:
+    for i, (low, high) in enumerate(pairs.tolist()):
+        if not 0 < high - low < math.inf:
             raise ValueError(f"bounds[{i}] must be finite with lower < upper, not ({low}, {high})")
     start = (lower + upper) / 2 if x0 is None else np.array(x0, float)
     if start.shape != lower.shape or not np.all((lower <= start) & (start <= upper)):
@@ -111,6 +132,10 @@ def _levels(
             raise ValueError(f"{name} has {len(given)} entries for {count} functions")
     if not all(0 < cost < math.inf for cost in costs) or costs != sorted(costs):
         raise ValueError("costs must be positive, and levels ordered cheapest first")
+    if errors is not None and not all(0 <= error < math.inf for error in errors):
+        raise ValueError("errors must be fractions of at least 0")
+    if sizes is not None and not all(isinstance(size, Integral) and size > 0 for size in sizes):
+        raise ValueError("sizes must be whole numbers above 0")
     return tuple(
         Level(
             cost=float(costs[k]),

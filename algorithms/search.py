@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
+from bisect import insort
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from algorithms.events import Event, decode, encode
 from algorithms.method import History, ModelMethod, Observation
-from algorithms.problem import FAILED, Array, Outcome, Problem, Request
+from algorithms.problem import Array, Outcome, Problem, Request
 from algorithms.registry import make_method
 
-Event = dict[str, Any]
+__all__ = ["Event", "Search", "Trial"]
 
 # Free requests are capped, so that no search spins: this many, and ten for each paid one.
 FREE_REQUESTS = 5000
@@ -31,7 +34,7 @@ class Trial:
     x: Array
     request: Request
     cost: float
-    origin: str  # method, answer, yield, retry or prior
+    origin: str  # method, answer, measure, yield, retry or prior
     parent: int | None = None  # the trial whose run yields this one
     observation: Observation | None = None
     askers: list[Request] = field(default_factory=list)
@@ -45,20 +48,28 @@ class Search:
     """Ask for trials, and tell their outcomes in any order.
 
     Every change is appended to `events` as plain JSON, and `restore` rebuilds a search from them.
+    Restored events are not appended again.
     """
 
     def __init__(
         self, problem: Problem, method: str, seed: int = 0, options: Mapping[str, Any] | None = None
     ) -> None:
+        if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+            raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}")
         self.problem = problem
         self.history = History()
         self.trials: list[Trial] = []
         self.events: list[Event] = []
         self._recipe = (method, seed, options or {})
         self._known: dict[tuple[int, bytes], Trial] = {}
+        # Designs that came in the user's units, whose digits the way through the cube may change.
+        self._given: dict[bytes, Array] = {}
+        self._feasible: dict[Observation, Trial] = {}  # on the finest level
+        self._ranking: list[Observation] = []
+        self._constraint_counts: dict[int, int] = {}
         # Decimal, so that thirty runs of 0.1 cost exactly 3.
         self._spent = self._budget = Decimal(0)
-        self._refunds = 0
+        self._paid = self._refunds = 0
         self._begin(problem.start)
 
     @property
@@ -69,8 +80,12 @@ class Search:
     def limit(self, budget: float, workers: int = 1) -> None:
         """Set or change the budget, and the number of runs that can go at once."""
         least = self.problem.levels[-1].cost
-        if not least <= budget < math.inf:
-            raise ValueError(f"budget must be finite and cover one finest run ({least:g})")
+        if not isinstance(budget, Real) or not least <= budget < math.inf:
+            raise ValueError(
+                f"budget must be finite and cover one finest run ({least:g}), not {budget!r}"
+            )
+        if workers < 1:
+            raise ValueError(f"workers must be at least 1, not {workers!r}")
         if (budget, workers) != (self.history.budget, self.history.workers):
             self._record({"event": "limits", "budget": float(budget), "workers": workers})
 
@@ -94,32 +109,34 @@ class Search:
         if trial not in self.history.pending:
             raise ValueError(f"trial {trial} is not pending")
         refund = {"free": True} if free else {}
-        self._record({"event": "tell", "id": trial, **_encode(outcome), **refund, **(extra or {})})
+        encoded = self._encode(outcome, self.trials[trial].level)
+        self._record({"event": "tell", "id": trial, **encoded, **refund, **(extra or {})})
 
     def learn(self, x: Array, level: int, outcome: Outcome, extra: Event | None = None) -> None:
-        """Take a result that was paid for elsewhere, unless this search has asked for it."""
-        if (level, x.tobytes()) not in self._known:
-            self._issue(Request(self.problem.boxes[level].to_unit(x), level), "prior", x=x)
-            self.tell(self.trials[-1].id, outcome, extra=extra)
+        """Take a result that was paid for elsewhere, unless it is known or outside the box."""
+        self._encode(outcome, level)
+        for trial in self._offer(x, level, "prior"):
+            self.tell(trial.id, outcome, extra=extra)
+
+    def require(self, x: Array, level: int) -> list[Trial]:
+        """A paid trial that the method did not ask for, followed by those it yields.
+
+        None if the design is known, outside the box or beyond the budget.
+        """
+        reserve = Decimal(0) if level == self.problem.finest else self._reserve
+        return self._offer(x, level, "measure") if self._fits(level, reserve) else []
 
     def retry(self, trial: int) -> Trial:
         """Ask again, free, for a design that failed."""
-        failed = self.trials[trial]
+        failed = self._known[self.trials[trial].level, self.trials[trial].x.tobytes()]
+        if failed.observation is None or failed.observation.outcome.ok:
+            raise ValueError(f"trial {trial} is running or has succeeded, so it is not run again")
         self._issue(Request(failed.request.u, failed.level), "retry", x=failed.x)
         return self.trials[-1]
 
     def best(self) -> Trial | None:
         """The method's choice among the feasible designs evaluated on the finest level."""
-        feasible = {
-            seen: trial
-            for trial in self._known.values()
-            if (seen := trial.observation)
-            and trial.level == self.problem.finest
-            and seen.outcome.feasible
-        }
-        if not feasible:
-            return None
-        return feasible[self.method.pick(sorted(feasible, key=lambda seen: seen.outcome.value))]
+        return self._feasible[self.method.pick(self._ranking)] if self._ranking else None
 
     def restore(self, events: Sequence[Event]) -> bool:
         """Rebuild from events. False if the method took another path, and was begun anew."""
@@ -137,7 +154,9 @@ class Search:
     def _begin(self, start: Array) -> None:
         problem = self.problem
         if not np.array_equal(start, problem.start):
-            problem = replace(problem, box=replace(problem.box, start=problem.box.from_unit(start)))
+            x = self._design(Request(start, problem.finest))
+            problem = replace(problem, box=replace(problem.box, start=x))
+            self._given[problem.start.tobytes()] = x
         name, seed, options = self._recipe
         self.method = make_method(name, problem, self.history, seed, options)
         self._queue: deque[Request] = deque()
@@ -156,16 +175,35 @@ class Search:
         return self._spent + self._cost(level) + reserve <= self._budget
 
     def _design(self, request: Request) -> Array:
-        return self.problem.boxes[request.level].from_unit(request.u)
+        given = self._given.get(request.u.tobytes())
+        return self.problem.boxes[request.level].from_unit(request.u) if given is None else given
 
     def _find(self, request: Request) -> Trial | None:
         return self._known.get((request.level, self._design(request).tobytes()))
 
-    def _spinning(self, free: int) -> bool:
-        return free > FREE_REQUESTS + 10 * (len(self.trials) - self._refunds)
+    def _offer(self, x: Array, level: int, origin: str) -> list[Trial]:
+        first, box, x = len(self.trials), self.problem.boxes[level], np.asarray(x, float) + 0.0
+        if x.shape != box.lower.shape:
+            raise ValueError(f"a design on this level has {len(box.lower)} values, not {x.size}")
+        if np.all((box.lower <= x) & (x <= box.upper)) and (level, x.tobytes()) not in self._known:
+            self._issue(Request(box.to_unit(x), level), origin, x=x)
+        return self.trials[first:]
+
+    def _encode(self, outcome: Outcome, level: int) -> Event:
+        """Checked before it is recorded, since a bad event would break every later replay."""
+        size = len(self.problem.boxes[level].lower)
+        return encode(outcome, size, self._constraint_counts.get(level))
+
+    @property
+    def _circling(self) -> bool:
+        return self._repeats > FREE_REQUESTS + 10 * len(self.trials)
+
+    @property
+    def _refunds_left(self) -> int:
+        return FREE_REQUESTS + 10 * self._paid - self._refunds
 
     def _next(self) -> Request | None:
-        if self._spinning(self._refunds) or self._spinning(self._repeats):
+        if self._refunds_left < 0 or self._circling:
             return None
         if not self.fitted:
             return self._queue[0] if self._queue else None
@@ -179,7 +217,7 @@ class Search:
     def _close(self, held: Request | None) -> None:
         """Spend what was kept back: on the answer, or else on the method's own finest run."""
         finest = self.problem.finest
-        if not self._fits(finest) or self._spinning(self._refunds - len(self.problem.levels)):
+        if not self._fits(finest) or self._refunds_left < -len(self.problem.levels):
             return
         for u in (*self.method.answers(), *self._observed(), self.problem.start):
             request = Request(u, finest)
@@ -205,18 +243,19 @@ class Search:
         if not np.isfinite(request.u).all():
             raise ArithmeticError(f"{self._recipe[0]} asked for a design that is not finite")
         level = self.problem.levels[request.level]
-        paid = origin in ("method", "answer")
+        paid = origin in ("method", "answer", "measure")
+        x = self._design(request) if x is None else x
         event: Event = {
             "event": "ask",
             "id": len(self.trials),
             "level": request.level,
             "u": request.u.tolist(),
-            "x": (self._design(request) if x is None else x).tolist(),
+            "x": x.tolist(),
             "cost": float(level.cost) if paid else 0.0,
             "origin": origin,
         }
         if paid and level.yields:
-            event["yields"] = [k for k in level.yields if not self._find(Request(request.u, k))]
+            event["yields"] = [k for k in level.yields if (k, x.tobytes()) not in self._known]
         if request.note is not None:
             event["note"] = dict(request.note)
         self._record(event)
@@ -235,7 +274,7 @@ class Search:
             case "tell":
                 self._told(event)
             case "rebase":
-                self._begin(np.array(event["u"]))
+                self._begin(np.array(event["u"], float))
             case _:
                 return
         self.history.spent = float(self._spent)
@@ -244,7 +283,10 @@ class Search:
 
     def _asked(self, event: Event) -> None:
         request = Request(np.clip(event["u"], 0.0, 1.0), event["level"])
-        trial = Trial(event["id"], np.array(event["x"]), request, event["cost"], event["origin"])
+        x = np.array(event["x"], float)
+        trial = Trial(event["id"], x, request, event["cost"], event["origin"])
+        if trial.origin in ("prior", "measure"):
+            self._given.setdefault(request.u.tobytes(), x)
         if trial.origin == "method" and not self.fitted and self._following:
             head = self._queue.popleft() if self._queue else None
             if head and head.level == trial.level and head.u.tolist() == event["u"]:
@@ -253,6 +295,7 @@ class Search:
                 self._following = False
         self._repeats = 0
         self._spent += Decimal(repr(trial.cost))
+        self._paid += trial.cost > 0
         self.history.note = event.get("note", self.history.note)
         self._add(trial)
         # Yielded trials follow from this one event, so a crash cannot part them from it.
@@ -274,14 +317,20 @@ class Search:
     def _told(self, event: Event) -> None:
         trial = self.trials[event["id"]]
         box = self.problem.boxes[trial.level]
-        outcome = _decode(event, box.upper - box.lower)
+        outcome = decode(event, box.upper - box.lower)
         del self.history.pending[trial.id]
         trial.observation = Observation(
             trial.request.u, trial.level, outcome, trial.origin == "prior"
         )
         self.history.observations.append(trial.observation)
-        if event.get("free"):
+        if outcome.ok:
+            self._constraint_counts[trial.level] = len(outcome.constraints)
+        if outcome.feasible and trial.level == self.problem.finest:
+            self._feasible[trial.observation] = trial
+            insort(self._ranking, trial.observation, key=lambda seen: seen.outcome.value)
+        if event.get("free") and trial.cost:
             self._spent -= Decimal(repr(trial.cost))
+            self._paid -= 1
             self._refunds += 1
         if self._following:
             for request in trial.askers:
@@ -293,7 +342,9 @@ class Search:
         This follows every event, so the method's state depends on the events alone and not on
         when or how often it was asked.
         """
-        while self._following and not self.fitted and not self._spinning(self._repeats):
+        if self.fitted or not self._following or not self._budget:
+            return
+        while not self._circling:
             self._queue.extend(self.method.ask())
             known = self._find(self._queue[0]) if self._queue else None
             if known is None:
@@ -304,27 +355,3 @@ class Search:
                 self.method.tell(request, known.observation.outcome)
             else:
                 known.askers.append(request)
-
-
-def _encode(outcome: Outcome) -> Event:
-    parts: Iterable[tuple[str, Array | None]] = (
-        ("constraints", outcome.constraints),
-        ("gradient", outcome.gradient),
-        ("hessian", outcome.hessian),
-    )
-    arrays = {name: np.asarray(part, float) for name, part in parts if part is not None}
-    if not outcome.ok or not all(np.isfinite(array).all() for array in arrays.values()):
-        return {"value": None}
-    return {"value": float(outcome.value)} | {k: a.tolist() for k, a in arrays.items() if a.size}
-
-
-def _decode(event: Event, span: Array) -> Outcome:
-    if event["value"] is None:
-        return FAILED
-    gradient, hessian = event.get("gradient"), event.get("hessian")
-    return Outcome(
-        event["value"],
-        np.ravel(event.get("constraints", ())),
-        None if gradient is None else np.reshape(gradient, span.shape) * span,
-        None if hessian is None else np.reshape(hessian, span.shape * 2) * np.outer(span, span),
-    )

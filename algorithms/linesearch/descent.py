@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from algorithms.linesearch.boundary import project
 from algorithms.linesearch.penalty import Penalty
 from algorithms.problem import Array, Outcome
 
@@ -16,6 +17,7 @@ Returned = TypeVar("Returned")
 Probes = Generator[Array, Outcome, Returned]
 
 SHRINK = 0.5  # θ, and δ
+OVERSHOOT = 1.2
 
 
 class Descent:
@@ -31,6 +33,12 @@ class Descent:
         self.penalty = penalty
         self.tolerance = tolerance
         self.best = (u, outcome)  # feasible designs first, whatever the penalty says
+        self.runs = 0
+        # Secants of the objective and the constraints, a row each, from the coordinates' lines.
+        self._slopes = np.zeros((1 + len(outcome.constraints), len(u)))
+        self._line_runs: list[tuple[Array, Outcome]] = []
+        self._blocked = not outcome.feasible
+        self._slide_step = self.dense_step
         self._rest: list[Array] = []
         self._next_axis = 0
         penalty.observe(outcome)
@@ -41,7 +49,11 @@ class Descent:
 
     def probe(self, u: Array) -> Probes[Outcome]:
         outcome = yield u
+        self.runs += 1
         self.penalty.observe(outcome)
+        if outcome.ok:
+            self._line_runs.append((u, outcome))
+            self._blocked |= not outcome.feasible
         if outcome.rank < self.best[1].rank:
             self.best = (u, outcome)
         return outcome
@@ -54,10 +66,12 @@ class Descent:
             start = self.u[i]
             moved = yield from self._line(self._along(i))
             self.steps[i] = self.u[i] - start if moved else SHRINK * self.steps[i]
-            if moved:
-                self._wake(SHRINK**4 * moved)
+            self._note_slopes(i)
+            self._wake(SHRINK**4 * moved)
         self.axis = self._next_axis
         if self.axis == 0:
+            if self._blocked:
+                yield from self._slide()
             self.penalty.stiffen(self.outcome, self.step)
 
     def dense(self, directions: Iterable[Array]) -> Probes[None]:
@@ -80,6 +94,41 @@ class Descent:
             if abs(move[i]) > self.tolerance:
                 yield from (np.clip(self.u + side * move, 0.0, 1.0) for side in (1, -1))
 
+    def _note_slopes(self, i: int) -> None:
+        if len(self._line_runs) > 1:
+            (a, at_a), (b, at_b) = self._line_runs[-2:]
+            rise = [at_b.value - at_a.value, *(at_b.constraints - at_a.constraints)]
+            self._slopes[:, i] = np.divide(rise, b[i] - a[i])
+
+    def _slide(self) -> Probes[None]:
+        """Go downhill along the constraints, where no single coordinate can.
+
+        Algorithm 1 ends by allowing any better design; this one comes from the sweep's secants.
+        """
+        gradient, jacobian = self._slopes[0], self._slopes[1:]
+        downhill = -gradient / (np.linalg.norm(gradient) or 1.0)
+        origin = self.u
+        while True:
+            move = self._slide_step * downhill
+            u = project(self.u + move, self.outcome.constraints + jacobian @ move, jacobian)
+            if u is None or math.dist(u, self.u) <= self.tolerance:
+                break
+            outcome = yield from self.probe(u)
+            if outcome.ok and not outcome.feasible:
+                # The constraints curve, so come back, and a little further than seems enough.
+                back = np.maximum(outcome.constraints, OVERSHOOT * outcome.constraints)
+                if (corrected := project(u, back, jacobian)) is not None:
+                    u, outcome = corrected, (yield from self.probe(corrected))
+            if not self.penalty.improves(outcome, self.outcome, math.dist(u, self.u)):
+                break
+            self.u, self.outcome = u, outcome
+            self._slide_step = min(self._slide_step / SHRINK, 1.0)
+        self._slide_step *= SHRINK
+        self._blocked = not self.outcome.feasible
+        # The next secants should be as wide as the way that was just gone.
+        least = SHRINK**2 * np.abs(self.u - origin)
+        self.steps = np.copysign(np.maximum(np.abs(self.steps), least), self.steps)
+
     def _along(self, i: int) -> Array:
         move = np.zeros_like(self.u)
         move[i] = self.steps[i]
@@ -93,6 +142,7 @@ class Descent:
     def _line(self, move: Array) -> Probes[float]:
         """Try each side, and double the move while that helps. Returns the distance gone."""
         origin, gone = self.u, 0.0
+        self._line_runs = [(origin, self.outcome)]
         self._rest = [np.clip(origin - move, 0.0, 1.0)]
         for side in (move, -move):
             while True:

@@ -7,17 +7,18 @@ thresholds are fractions of each variable's range.
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain, islice
 
 import numpy as np
 
-from algorithms.linesearch.descent import SHRINK, Descent, Probes, Returned
+from algorithms.linesearch.descent import SHRINK, Descent, Probes
 from algorithms.linesearch.lookahead import LookaheadMethod
 from algorithms.linesearch.penalty import Penalty
 from algorithms.method import History, Steps
 from algorithms.options import choice, flag, number
-from algorithms.problem import Array, Outcome, Problem, Request
+from algorithms.problem import Array, Problem, Request
 from algorithms.sequences import sobol
 
 ETA = 1e-3  # below this step, dense directions are tried and set-ups A change level
@@ -37,7 +38,8 @@ class CsDfn(LookaheadMethod):
         tolerance: float = 1e-6,
         lookahead: bool = False,
     ) -> None:
-        super().__init__(problem, history, seed, lookahead)
+        super().__init__(problem, history, seed)
+        self.look_ahead(lookahead)
         self._step = number("step", step, 0, 1, above=True)
         self._tolerance = number("tolerance", tolerance, 1e-10, self._step / 2)
         self._level = problem.finest
@@ -48,7 +50,12 @@ class CsDfn(LookaheadMethod):
         self._directions = (d / np.linalg.norm(d) for d in centred if d.any())
 
     def steps(self) -> Steps:
-        yield from self._run(self._search())
+        probes = self._search()
+        with suppress(StopIteration):
+            u = next(probes)
+            while True:
+                (outcome,) = yield [self.request(u, self._level)]
+                u = probes.send(outcome)
 
     def guesses(self) -> Iterator[Request]:
         points = self._active.guesses() if self._active else ()
@@ -57,15 +64,6 @@ class CsDfn(LookaheadMethod):
     def answers(self) -> Sequence[Array]:
         bests = (descent.best for descent in reversed(self._descents))
         return [self.request(u, self._level).u for u, outcome in bests if outcome.feasible]
-
-    def _run(self, probes: Probes[Returned]) -> Generator[list[Request], list[Outcome], None]:
-        try:
-            u = next(probes)
-            while True:
-                (outcome,) = yield [self.request(u, self._level)]
-                u = probes.send(outcome)
-        except StopIteration:
-            return
 
     def _search(self) -> Probes[None]:
         yield from self._finish(np.full(self.problem.dimension, self._step))

@@ -16,14 +16,17 @@ CELLS = math.pi * 1e10
 
 
 class LookaheadMethod(SequentialMethod):
-    """A sequential method that may guess. A right guess is found in the cache when its turn comes."""
+    """A sequential method that may guess. A right guess is a free repeat when its turn comes."""
 
-    def __init__(self, problem: Problem, history: History, seed: int, lookahead: bool) -> None:
+    def __init__(self, problem: Problem, history: History, seed: int) -> None:
         super().__init__(problem, history, seed)
-        self._lookahead = flag("lookahead", lookahead)
+        self._lookahead = False
         self._points: dict[bytes, Array] = {}
         self._open: dict[Request, bool] = {}  # whether each is needed, or only guessed
         self._guesses: Iterator[Request] = iter(())
+
+    def look_ahead(self, option: object) -> None:
+        self._lookahead = flag("lookahead", option)
 
     def guesses(self) -> Iterator[Request]:
         """What may be asked after the present batch, the likeliest first."""

@@ -14,7 +14,7 @@ FIRST_WEIGHT, LAST_WEIGHT = 10.0, 1e12
 
 
 class Penalty:
-    """Compares the runs of one level. Each output's unit is how much it varied in the first runs."""
+    """Compares runs of one level. Each output's unit is how much it varied in the first runs."""
 
     def __init__(self, dimension: int) -> None:
         self._enough = 2 * dimension + 1
@@ -24,13 +24,18 @@ class Penalty:
         self._least = 0.0
         self._weight = FIRST_WEIGHT
 
+    @property
+    def unit(self) -> float:
+        """The objective's."""
+        return float(self._units[0])
+
     def observe(self, outcome: Outcome) -> None:
         if not outcome.ok:
             return
         outputs = [outcome.value, *outcome.constraints.tolist()]
         if not self._first:
             self._first, self._changes = outputs, [[] for _ in outputs]
-            self._units = np.array([abs(output) or 1.0 for output in outputs])
+            self._units = np.array([1.0, *(abs(g) or 1.0 for g in outputs[1:])])
         for i, (output, first) in enumerate(zip(outputs, self._first, strict=True)):
             if output != first and len(self._changes[i]) < self._enough:
                 self._changes[i].append(abs(output - first))
@@ -47,7 +52,7 @@ class Penalty:
     def merit(self, outcome: Outcome) -> float:
         if not outcome.ok:
             return math.inf
-        return outcome.value + self._weight * float(self._units[0]) * self.excess(outcome)
+        return outcome.value + self._weight * self.unit * self.excess(outcome)
 
     def improves(self, new: Outcome, old: Outcome, step: float) -> bool:
         """The test of sufficient decrease, f(y + αp) < f(y) − γα²."""
