@@ -1,0 +1,104 @@
+"""The hulls that a campaign can reach from an original, and the limits that they must keep."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from adapters.adapter import DesignRefused, Shape
+from adapters.hull.hydrostatics import Hydrostatics, hydrostatics, offsets, sections
+from adapters.hull.numbers import Array
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Kept where `excess` is not positive; `breach` is what to say where it is."""
+
+    excess: float
+    breach: str
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """A changed hull, and how far it is from crossing its centreplane."""
+
+    nodes: Array
+    thickness: Limit
+
+
+class Family:
+    """An original plus a sum of modes, scaled back to the original's length and displacement."""
+
+    def __init__(self, original: Array, modes: Array) -> None:
+        self.original = original
+        self.modes = modes
+        self.particulars = hydrostatics(original)
+        self._off_centre = original[1] > 1e-3 * self.particulars.beam
+
+    def variant(self, coefficients: Iterable[float], *, hold: bool = True) -> Variant:
+        nodes = self.original.copy()
+        # Not a matrix product, whose last digits depend on the CPU.
+        for coefficient, mode in zip(coefficients, self.modes, strict=True):
+            nodes += coefficient * mode
+        thinnest = float((nodes[1][self._off_centre] / self.original[1][self._off_centre]).min())
+        nodes[1] = np.maximum(nodes[1], 0)
+        thickness = Limit(-thinnest, "the hull crosses its centreplane")
+        return Variant(self._held(nodes) if hold else nodes, thickness)
+
+    def _held(self, nodes: Array) -> Array:
+        """Stretch x about midship, then y and z alike about the waterline."""
+        try:
+            changed = hydrostatics(nodes)
+            stretch = self.particulars.length / changed.length
+            swell = math.sqrt(self.particulars.volume / (changed.volume * stretch))
+        except (ValueError, ZeroDivisionError):
+            raise DesignRefused("the hull has no waterline or no volume") from None
+        nodes[0] += (stretch - 1) * (nodes[0] - changed.midship)
+        nodes[1:] *= swell
+        return nodes
+
+
+def refuse_breaches(limits: Sequence[Limit]) -> None:
+    if breaches := [limit.breach for limit in limits if not limit.excess <= 0]:
+        raise DesignRefused("; ".join(breaches))
+
+
+def change_limit(name: str, value: float, original: float, allowed: float) -> Limit:
+    change = value / original - 1
+    breach = f"the {name} changes by {change:+.2%}, past the limit of {100 * allowed:g}%"
+    return Limit(abs(change) / allowed - 1, breach)
+
+
+def sonar_limit(nodes: Array, hull: Hydrostatics, diameter: float, height: float) -> Limit:
+    """The dome must hold the sonar's volume, an upright cylinder."""
+    room = (sonar_room(nodes, hull, height) / diameter) ** 2
+    return Limit(1 - room, f"the dome holds only {room:.1%} of the sonar's volume")
+
+
+def sonar_room(nodes: Array, hull: Hydrostatics, height: float) -> float:
+    """The diameter of the widest upright cylinder of a height that fits below the keel line."""
+    dome = nodes[0][nodes[2] <= -hull.draft - height / 2]
+    layers = 6  # to the cylinder's height
+    waterlines = np.arange(-hull.deepest, -hull.draft, height / layers)
+    if len(waterlines) <= layers or len(dome) < 2:
+        return 0.0
+    stations = np.linspace(dome.min(), dome.max(), 33)
+    # The hull's narrowest plan view over each run of layers, closed at both ends.
+    plans = sliding_window_view(offsets(nodes, stations, waterlines), layers, axis=0).min(axis=-1)
+    plans[:, [0, -1]] = 0
+    to_wall = np.hypot(np.maximum(plans, 0)[:, None, :], stations[:, None] - stations).min(axis=-1)
+    return 2 * float(to_wall.max())
+
+
+def body_plan(nodes: Array, original: Hydrostatics, scale: float = 1.0) -> Shape:
+    """Sections at the original's stations: the fore body to the right, the aft body to the left."""
+    ahead = math.copysign(1, nodes[0, :, 0].sum() - nodes[0, :, -1].sum())
+    places = np.array([0.47, *np.linspace(0.4, -0.4, 9), -0.49])
+    y, z = scale * sections(nodes, original.midship + ahead * original.length * places)
+    y *= np.where(places > -0.01, 1, -1)
+    curves = [list(zip(*part.tolist(), strict=True)) for part in np.stack([y.T, z.T], axis=1)]
+    return Shape("Hull sections", curves)

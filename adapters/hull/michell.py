@@ -1,0 +1,70 @@
+"""Calm-water resistance: Michell's thin-ship integral, plus ITTC-57 friction."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from adapters.hull.hydrostatics import hydrostatics, offsets
+from adapters.hull.numbers import Array
+
+GRAVITY = 9.8033
+DENSITY = 998.5  # of a towing tank's fresh water, kg/m³
+VISCOSITY = 1.09e-6  # m²/s
+
+# Intervals along the hull and down it. Grid 1 is the finest, and the ratio is 2^0.25.
+GRIDS = {g: (round(108 / 2 ** ((g - 1) / 4)), round(24 / 2 ** ((g - 1) / 4))) for g in range(1, 8)}
+
+OUTPUTS = (
+    *("resistance", "wave_resistance", "friction_resistance", "cw", "cf"),
+    *("length", "beam", "draft", "volume", "wetted_area"),
+)
+
+
+def resistance(
+    nodes: Array, froude: float, grid: int, density: float = DENSITY, viscosity: float = VISCOSITY
+) -> dict[str, float]:
+    """The OUTPUTS of a hull in metres, with forces in newtons."""
+    hull = hydrostatics(nodes)
+    speed = froude * math.sqrt(GRAVITY * hull.length)
+    along, down = GRIDS[grid]
+    first, last = _wet_ends(nodes)
+    # Stations crowd towards the ends, where a dome or a bulb is blunt.
+    stations = first + (last - first) * (1 - np.cos(np.linspace(0, math.pi, along + 1))) / 2
+    waterlines = np.linspace(-hull.deepest, 0, down + 1)
+    table = offsets(nodes, stations, waterlines)
+    wave = density * _michell(table, stations, waterlines, froude, hull.length)
+    cf = 0.075 / (math.log10(speed * hull.length / viscosity) - 2) ** 2
+    force = density * speed**2 * hull.wetted_area / 2
+    values = (wave + cf * force, wave, cf * force, wave / force, cf)
+    particulars = (hull.length, hull.beam, hull.draft, hull.volume, hull.wetted_area)
+    return dict(zip(OUTPUTS, values + particulars, strict=True))
+
+
+def _wet_ends(nodes: Array) -> tuple[float, float]:
+    """The first and last x under water, which a bulb may put beyond the waterline's."""
+    x, _, z = nodes
+    cut = (z[1:] < 0) != (z[:-1] < 0)
+    on_waterline = x[1:][cut] - z[1:][cut] * np.diff(x, axis=0)[cut] / np.diff(z, axis=0)[cut]
+    wet = np.concatenate([x[z < 0], on_waterline])
+    return float(wet.min()), float(wet.max())
+
+
+def _michell(
+    table: Array, stations: Array, waterlines: Array, froude: float, length: float
+) -> float:
+    """R/ρ = (4gk/π) ∫ |A|² λ du, with A = ∬ ∂y/∂x exp(kλ²z + ikλx) dx dz and k = g/U².
+
+    A wave at the angle θ to the track has u = tan θ and λ = sec θ. The exponentials are integrated
+    exactly over each cell of the table.
+    """
+    k = 1 / (froude**2 * length)
+    # The step resolves the beat of bow and stern waves; beyond the end, the rest falls as u^-4.
+    step = min(0.15, 2 * froude**2)
+    u = np.arange(step / 2, max(12, 40 * froude), step)[:, None]
+    secant = np.sqrt(1 + u * u)
+    down = np.diff(np.exp(k * secant**2 * waterlines)) / (k * secant**2)
+    along = np.diff(np.exp(1j * k * secant * stations)) / (k * secant)
+    amplitude = ((down @ (np.diff(table) / np.diff(stations))) * along).sum(axis=1)
+    return 4 * GRAVITY * k / math.pi * step * float(abs(amplitude) ** 2 @ secant[:, 0])
