@@ -1,0 +1,224 @@
+"""Any program that reads files or arguments and writes numbers."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from adapters.adapter import (
+    Adapter,
+    Context,
+    Design,
+    DesignRefused,
+    RunFailed,
+    Settings,
+    SetupError,
+    Value,
+)
+from adapters.command.case import Case
+from adapters.command.reading import Reading, run_path
+from adapters.command.settings import CommandSettings, StepSettings
+from adapters.command.solver import Identity, Solver
+from adapters.command.templates import Templates, Text
+from adapters.outputs import Output
+from adapters.plan import PLACEHOLDERS, InputFile, Plan, Step
+
+
+class _Command(NamedTuple):
+    argv: list[str | Text]
+    stdin: Text | None
+    step: Step  # all the rest
+
+
+class CommandAdapter(Adapter):
+    """Renders a template folder, runs commands in it and reads outputs by rule.
+
+    An adapter for one solver overrides the hooks at the top. They are first called by this
+    constructor, so a subclass sets what they need before it calls `super().__init__`.
+    """
+
+    settings_model: ClassVar[type[Settings]] = CommandSettings
+    settings: CommandSettings
+
+    def default_steps(self) -> Sequence[StepSettings]:
+        """The steps, unless the user gives `command` or `steps`."""
+        return ()
+
+    def default_outputs(self) -> Mapping[str, Output]:
+        """Rules that the user's `outputs` add to or replace."""
+        return {}
+
+    def default_template(self) -> Path | None:
+        return None
+
+    def constants(self) -> Mapping[str, Any]:
+        """Names for templates that are the same for every design."""
+        return self.context.parameters
+
+    def values(self, design: Design) -> Mapping[str, Any]:
+        """Names for templates that depend on the design."""
+        return design
+
+    def write(self, design: Design, files: dict[str, InputFile]) -> None:
+        """Add to a run's rendered files, or change them. May raise DesignRefused."""
+
+    def __init__(self, settings: CommandSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        try:
+            example = self.values(context.start)
+        except DesignRefused as error:
+            raise SetupError("", f"the start design is refused: {error}") from None
+        self.templates = Templates(context, self.constants(), example)
+        steps = self._given_steps()
+        self._commands = [self._compile(step, key) for key, step in steps.items()]
+        self._env = {name: self._variable(name, value) for name, value in settings.env.items()}
+
+        outputs = {**self.default_outputs(), **settings.outputs}
+        if not outputs:
+            raise SetupError("outputs", "say where at least one result is, in [solver.outputs]")
+        logs = [log for c in self._commands for log in (c.step.stdout, c.step.stderr)]
+        # Names that only the rules use are no part of what a run is given.
+        self.reading = Reading(
+            settings, outputs, logs, Templates(context, self.constants(), example)
+        )
+
+        root = self.default_template()
+        if settings.template is not None:
+            name = self.templates.constant(settings.template, "template")
+            root = context.folder / os.path.expanduser(name)  # noqa: PTH111
+        self.case = Case(root, context, self.templates, self.reading.files())
+
+        self.solver = Identity(settings, context)
+        self.solver.track(self.templates.constant(entry, "track") for entry in settings.track)
+        finder = Solver(self.solver, self.case, self._search_path(), self.reading.files())
+        for key, command in zip(steps, self._commands, strict=True):
+            words = [word if isinstance(word, str) else None for word in command.argv]
+            for i, word in enumerate(finder.resolve(words, command.step.cwd, key)):
+                command.argv[i] = command.argv[i] if word is None else word
+
+    def plan(self, design: Design) -> Plan:
+        values, render = self.values(design), self.templates.render
+        files = self.case.render(values)
+        self.write(design, files)
+        steps = tuple(
+            replace(
+                step,
+                argv=tuple(word for part in argv for word in self._words(part, values)),
+                stdin=stdin and render(stdin, values),
+            )
+            for argv, stdin, step in self._commands
+        )
+        env = {name: text and render(text, values) for name, text in self._env.items()}
+        return Plan(files, steps, env, tuple(self.case.folders), self.settings.unlimited_stack)
+
+    def identity(self) -> Mapping[str, str]:
+        return self.solver.parts
+
+    def outside_files(self) -> Sequence[Path]:
+        return self.solver.files
+
+    def setup(self) -> Mapping[str, str]:
+        def source(text: Text | str | None) -> str | None:
+            return text.source if isinstance(text, Text) else text
+
+        commands = [
+            [*map(source, argv), source(stdin), step.stdout, step.stderr, step.cwd, step.when]
+            for argv, stdin, step in self._commands
+        ]
+        parts = {
+            "command": digest_of([commands, self.case.folders, self.settings.unlimited_stack]),
+            **{f"env {name}": digest_of(source(text)) for name, text in self._env.items()},
+            **{f"file {name}": digest for name, digest in self.case.digests().items()},
+            **{f"parameter {name}": v for name, v in self.templates.used_values().items()},
+        }
+        # A subclass's own settings shape its inputs too.
+        own = set(type(self.settings).model_fields) - set(CommandSettings.model_fields)
+        given = self.settings.model_dump(mode="json", include=own - self.not_in_setup)
+        return parts | {name: digest_of(value) for name, value in sorted(given.items())}
+
+    # A subclass's settings that only steer reading, or that are paths of files counted by content.
+    not_in_setup: ClassVar[frozenset[str]] = frozenset()
+
+    def used_variables(self) -> frozenset[str]:
+        return frozenset(self.templates.used & set(self.context.start))
+
+    def rules(self) -> Mapping[str, Any]:
+        return self.reading.rules()
+
+    def read(self, folder: Path) -> dict[str, Value]:
+        return self.reading.read(folder)
+
+    def read_stage(self, folder: Path) -> dict[str, Value]:
+        # The finer level's plan leaves out its own old results, but does not know of ours.
+        for name, old in self.case.left_out.items():
+            try:
+                copied = (folder / name).read_bytes().startswith(old.read_bytes())
+            except OSError:
+                continue
+            if copied and old.stat().st_size:
+                raise RunFailed(f"{name}: it may be the old result that the template holds")
+        return self.reading.read(folder, stage=True)
+
+    def reached(self, folder: Path) -> bool:
+        return self.reading.reached(folder)
+
+    def _given_steps(self) -> dict[str, StepSettings]:
+        settings = self.settings
+        if settings.command and settings.steps:
+            raise SetupError("steps", "give either command or steps, not both")
+        if settings.command:
+            return {"command": StepSettings(command=settings.command, stdin=settings.stdin)}
+        if settings.stdin is not None:
+            raise SetupError("stdin", "it goes with command; in steps, each has its own stdin")
+        if settings.steps:
+            return {f"steps[{i}]": step for i, step in enumerate(settings.steps)}
+        if not (steps := self.default_steps()):
+            raise SetupError("command", 'give the solver\'s command, such as ["./solve.sh"]')
+        return {f"steps[{i}]" if len(steps) > 1 else "command": s for i, s in enumerate(steps)}
+
+    def _compile(self, step: StepSettings, key: str) -> _Command:
+        argv: list[str | Text] = []
+        for word in step.command:
+            if "\0" in word:
+                raise SetupError(key, "an argument holds a zero byte")
+            text = self.templates.compile(word, key)
+            argv += [text] if text.constant is None else self._words(text, {})
+        stdout, stderr, cwd = (
+            run_path(self.templates.constant(name, key), key)
+            for name in (step.stdout, step.stderr, step.cwd)
+        )
+        stdin = None if step.stdin is None else self.templates.compile(step.stdin, "stdin")
+        accept = tuple(step.exit_codes or self.settings.exit_codes)
+        return _Command(argv, stdin, Step((), None, stdout, stderr, accept, cwd, step.when))
+
+    def _words(self, part: str | Text, values: Mapping[str, Any]) -> list[str]:
+        """An argument that is just a vector's name becomes one argument for each element."""
+        if isinstance(part, str):
+            return [part]
+        value = self.templates.value_of(part, values)
+        if isinstance(value, list | tuple):
+            return [str(element) for element in value]
+        return [str(value) if type(value) is float else self.templates.render(part, values)]
+
+    def _variable(self, name: str, value: str | bool) -> Text | None:
+        if not name or "=" in name or "\0" in f"{name}{value}":
+            raise SetupError("env", f"{name!r} cannot be set in an environment")
+        if name.endswith("PATH") and f"${name}" in str(value).replace("${", "$"):
+            raise SetupError(f"env.{name}", f"no shell fills in ${name}; give the whole value")
+        return self.templates.compile(value, f"env.{name}") if isinstance(value, str) else None
+
+    def _search_path(self) -> str | None:
+        text = self._env.get("PATH")
+        if text is None or text.constant is None:
+            return None
+        return text.constant.replace(PLACEHOLDERS["campaign_folder"], str(self.context.folder))
+
+
+def digest_of(value: Any) -> str:
+    """A digest of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()

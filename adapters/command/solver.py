@@ -1,0 +1,207 @@
+"""Finding a command's program and the files that it names, and what they add to the key."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import posixpath
+import shutil
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+
+from adapters.adapter import Context, Settings, SetupError
+from adapters.command.case import Case
+from adapters.command.inputs import file_digest, head, input_file, is_program, unreadable, walk
+from adapters.command.sources import imported_files, module_files, module_root
+from adapters.outputs.files import is_glob
+from adapters.plan import PLACEHOLDERS
+
+_FOLDER = PLACEHOLDERS["campaign_folder"]
+# Programs that start the real solver, which a later argument names.
+_WRAPPERS = {"mpirun", "mpiexec", "srun", "env", "nice", "time", "timeout", "stdbuf", "xvfb-run"}
+_SCRIPTS = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".m", ".jl", ".r", ".tcl", ".js", ".jar"}
+# A solver may well write to such a file outside its folder, so it counts only through `track`.
+_LOGS = {"", ".log", ".out", ".err", ".txt", ".csv", ".jsonl", ".lock", ".pid"}
+
+
+class Identity:
+    """What counts in the key although it is not copied: the solver, and tracked files."""
+
+    def __init__(self, settings: Settings, context: Context) -> None:
+        self.context = context
+        self.has_version = settings.version is not None
+        self.parts = {} if settings.version is None else {"version": settings.version}
+        self.files: list[Path] = []
+
+    def add(self, name: str, path: Path, key: str) -> None:
+        """Count a file that runs use in place, by its content."""
+        try:
+            digest = file_digest(path)
+        except OSError as error:
+            raise unreadable(path, key, error) from None
+        while self.parts.setdefault(name, digest) != digest:
+            name += "'"
+        self.files += [] if path in self.files else [path]
+
+    def track(self, entries: Iterable[str]) -> None:
+        """Count files, folders and globs, by their own names wherever they lie."""
+        for entry in entries:
+            path = self.context.folder / os.path.expanduser(entry)  # noqa: PTH111
+            globbed = is_glob(entry) and not path.exists()
+            matches = sorted(Path("/").glob(str(path.absolute())[1:])) if globbed else [path]
+            if not matches:
+                raise SetupError("track", f"no file matches {entry!r}")
+            for match in matches:
+                inside = walk(match, "track") if match.is_dir() else {"": match}
+                for name, file in inside.items():
+                    if not name.endswith("/"):
+                        self.add(f"tracked {match.name}/{name}".rstrip("/"), file, "track")
+
+
+class Solver:
+    """Settles, once, what the constant arguments of each step mean."""
+
+    def __init__(
+        self, identity: Identity, case: Case, search_path: str | None, results: Collection[str]
+    ) -> None:
+        self._identity = identity
+        self._context = identity.context
+        self._case = case
+        self._search_path = search_path
+        self._results = results
+        self._earlier: set[str] = set()
+
+    def resolve(self, argv: Sequence[str | None], cwd: str, key: str) -> list[str | None]:
+        """The arguments as a run needs them. None stands for one that depends on the design."""
+        resolved = list(argv)
+        first = 1 if argv[0] == PLACEHOLDERS["launcher"] else 0
+        program = argv[first] if first < len(argv) else None
+        if not program:
+            raise SetupError(key, "it must begin with a program, whose name uses no variable")
+        resolved[first] = self._program(program, cwd, key)
+        wraps = Path(program).name in _WRAPPERS
+        for i, word in enumerate(argv):
+            if i <= first or not word or len(word) > 1000 or "\n" in word:
+                continue
+            if wraps and ("/" not in word) and (path := self._on_path(word)):
+                self._count(path, key)
+                wraps = word in _WRAPPERS
+            elif argv[i - 1] == "-m" and any("python" in (w or "") for w in argv[:i]):
+                self._module(word, key)
+            else:
+                option, equals, value = word.rpartition("=") if word[0] == "-" else ("", "", word)
+                resolved[i] = option + equals + self._argument(value, cwd, key)
+        self._earlier |= {Path(word).name for word in argv[first + 1 :] if word}
+        return resolved
+
+    def _program(self, word: str, cwd: str, key: str) -> str:
+        if word == PLACEHOLDERS["python"]:
+            return word
+        if "/" not in word and (found := self._on_path(word)):
+            self._count(found, key)
+            return word
+        inside = _in_run(word, cwd)
+        if inside in self._case:
+            if not self._case.can_run(inside):
+                raise SetupError(key, f"{word} cannot be started: it lacks a line like #!/bin/sh")
+            return word if "/" in word else f"./{word}"
+        path = self._outside(word)
+        if _is_file(path):
+            _check_script(path, key, started=True)
+            self._count(path, key)
+            return self._in_place(path)
+        built = "/" in word and not word.startswith(("/", "~", _FOLDER)) and self._earlier
+        if built and (self._identity.has_version or path.name in self._earlier):
+            return word
+        if self._context.remote and self._identity.has_version:
+            return word
+        where = "on PATH, " * ("/" not in word) + "in the template or beside the campaign file"
+        cause = f"the solver {word.replace(_FOLDER, '.')!r} was not found"
+        cause += "" if word.startswith(("/", "~")) else f" {where}"
+        if " " in word:
+            cause += "; there is no shell, so each argument is a string of its own"
+        elif self._context.remote:
+            cause += "; if only the compute nodes have it, give its `version`"
+        raise SetupError(key, cause)
+
+    def _argument(self, word: str, cwd: str, key: str) -> str:
+        inside = _in_run(word, cwd)
+        if inside in self._case or inside in self._results:
+            return word
+        path = self._outside(word)
+        relative = not word.startswith(("/", "~", _FOLDER))
+        if not _is_file(path) or path.is_relative_to("/proc") or path.is_relative_to("/dev"):
+            if path.suffix in _SCRIPTS and " " not in word and not self._may_appear(word):
+                raise SetupError(key, f"the script {word.replace(_FOLDER, '.')!r} was not found")
+            return word
+        if path.suffix.lower() in _SCRIPTS or (os.access(path, os.R_OK) and is_program(head(path))):
+            _check_script(path, key, started=False)
+            self._count(path, key)
+            return self._in_place(path)
+        if relative and not inside.startswith("../"):
+            if path.name not in self._earlier:
+                self._case.files[inside] = input_file(path, key)
+            return word
+        if path.suffix.lower() in _LOGS:
+            return word
+        self._identity.add(f"file {path.name}", path, key)
+        return self._in_place(path)
+
+    def _may_appear(self, word: str) -> bool:
+        """Whether an earlier step or another machine may have a script that is not here."""
+        elsewhere = self._context.remote and self._identity.has_version
+        return elsewhere or bool(self._earlier) or Path(word).suffix not in (".py", ".sh")
+
+    def _module(self, module: str, key: str) -> None:
+        root = module_root(module, self._context.folder) if module.strip(".") == module else None
+        if root and not self._identity.has_version:
+            start = module_files(f"{module}.__main__", root)
+            for name, path in imported_files(start, root, module.partition(".")[0]).items():
+                self._identity.add(f"module {name}", path, key)
+
+    def _count(self, path: Path, key: str) -> None:
+        if self._identity.has_version:
+            return
+        self._identity.add(f"program {path.name}", path, key)
+        if path.suffix == ".py":
+            for name, file in imported_files({"": path}, path.resolve().parent).items():
+                if name:
+                    self._identity.add(f"module {name}", file, key)
+
+    def _on_path(self, word: str) -> Path | None:
+        found = shutil.which(word, path=self._search_path)
+        return Path(found).absolute() if found else None
+
+    def _outside(self, word: str) -> Path:
+        word = os.path.expanduser(word.removeprefix(_FOLDER + "/"))  # noqa: PTH111
+        return self._context.folder.absolute() / word
+
+    def _in_place(self, path: Path) -> str:
+        folder = self._context.folder.absolute()
+        return f"{_FOLDER}/{path.relative_to(folder)}" if path.is_relative_to(folder) else str(path)
+
+
+def _in_run(word: str, cwd: str) -> str:
+    prefix = PLACEHOLDERS["run_folder"] + "/"
+    inside = word.removeprefix(prefix) if word.startswith(prefix) else posixpath.join(cwd, word)
+    return posixpath.normpath(inside)
+
+
+def _is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113  (Path.is_file raises for a name too long)
+
+
+def _check_script(path: Path, key: str, *, started: bool) -> None:
+    """A script outside the template runs as it is, so what would stop it is named now."""
+    if started and not os.access(path, os.X_OK):
+        raise SetupError(key, f"{path} lacks its run bit; give it one with chmod +x")
+    if not os.access(path, os.R_OK):
+        return
+    start = head(path)
+    if (started and not start.startswith(b"\x7fELF")) or path.suffix in (".sh", ".bash"):
+        if start.partition(b"\n")[0].endswith(b"\r"):
+            raise SetupError(key, f"{path} has Windows line ends (CRLF); save it with LF")
+        if start.startswith(codecs.BOM_UTF8):
+            raise SetupError(key, f"{path} begins with a byte-order mark; save it without")
+        if started and not start.startswith(b"#!") and b"\0" not in start:
+            raise SetupError(key, f"{path} cannot be started: it lacks a line like #!/bin/sh")

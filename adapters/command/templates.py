@@ -1,0 +1,215 @@
+"""Jinja templates, strict and sandboxed, over variables, level parameters and placeholders."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+from jinja2 import meta, nodes
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+
+from adapters.adapter import Context, Design, DesignRefused, SetupError
+from adapters.plan import PLACEHOLDERS
+
+_MATH = "pi sin cos tan asin acos atan atan2 radians degrees sqrt exp log log10 floor ceil"
+
+
+def fixed_width(value: float, width: int, decimals: int | None = None) -> str:
+    """A number right-aligned in a field, like Fortran's Fw.d, or Iw for an integer.
+
+    Without `decimals`, a real gets as many as fit. Raises DesignRefused if it is too wide.
+    """
+    if not math.isfinite(value):
+        raise DesignRefused(f"{value} is not a finite number")
+    if decimals is not None:
+        texts = [f"{value:#.{decimals}f}"]
+    elif isinstance(value, int):
+        texts = [str(value)]
+    else:
+        # The point stays, since Fortran would otherwise put one where its format says.
+        texts = [f"{value:#.{n}f}" for n in range(width, -1, -1)]
+        texts += [f"{value:#.{n}E}" for n in range(width, 0, -1)] if abs(value) < 1 else []
+    fitting = [text for text in texts if len(text) <= width]
+    if not fitting:
+        raise DesignRefused(f"{value!r} is too wide for a field of {width} characters")
+    return min(fitting, key=lambda text: abs(float(text) - value)).rjust(width)
+
+
+def _printed(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, complex) or (isinstance(value, float) and not math.isfinite(value)):
+        raise DesignRefused(f"an expression gives {value}")
+    if callable(value) and not isinstance(value, jinja2.Undefined):
+        raise TypeError(f"{getattr(value, '__name__', 'a name')!r} is a function, not a value")
+    return value
+
+
+@dataclass(frozen=True)
+class Text:
+    """A compiled template. One that uses no variable is rendered once, as `constant`."""
+
+    key: str
+    where: str  # the file's name, if it is one
+    source: str
+    names: frozenset[str] = frozenset()
+    constant: str | None = None
+    template: jinja2.Template | None = None
+
+
+class Templates:
+    """Compiles and renders one level's templates, and keeps track of the names that they use."""
+
+    def __init__(self, context: Context, values: Mapping[str, Any], example: Design) -> None:
+        """`values` are the same for every design; `example` names those that are not."""
+        for name in (*context.start, *context.parameters):
+            if name in PLACEHOLDERS:
+                raise SetupError(
+                    "", f"{name!r} is filled in by the pool; give the variable or parameter "
+                    "another name",
+                )  # fmt: skip
+            if name in context.start and name in context.parameters:
+                raise SetupError("", f"{name!r} is both a variable and a level's parameter")
+        self._example = example
+        self._values = {"level": context.level, **values}
+        self._known = {
+            **{name: getattr(math, name) for name in _MATH.split()},
+            "range": jinja2.sandbox.safe_range,
+            "namespace": jinja2.utils.Namespace,
+            "dict": dict,
+            "zip": zip,
+            **self._values,
+            **PLACEHOLDERS,
+        }
+        self.used: set[str] = set()
+        self.include: Callable[[str], str | None] = lambda name: None
+        self._jinja = ImmutableSandboxedEnvironment(
+            undefined=jinja2.StrictUndefined,
+            keep_trailing_newline=True,
+            finalize=_printed,
+            loader=jinja2.FunctionLoader(lambda name: self.include(name)),
+            auto_reload=False,
+        )
+        self._jinja.globals.clear()
+        self._jinja.filters["fixed"] = fixed_width
+        del self._jinja.filters["random"]  # a plan is the same bytes every time
+
+    def compile(self, source: str, key: str, where: str = "") -> Text:
+        if not where and "{{" not in source and "{%" not in source:
+            return Text(key, where, source, constant=source)
+        try:
+            names = frozenset(self._names(source, key, where, set()))
+            template = self._jinja.from_string(source)
+        except jinja2.TemplateSyntaxError as error:
+            raise SetupError(key, f"{_place(where, error.lineno)}{error.message}") from None
+        self.used |= names
+        text = Text(key, where, source, names, template=template)
+        try:
+            rendered = self.render(text, self._example)
+        except DesignRefused as error:
+            if names.isdisjoint(self._example):
+                raise SetupError(key, str(error)) from None
+            return text
+        return Text(key, where, source, names, rendered) if self.is_constant(text) else text
+
+    def is_constant(self, text: Text) -> bool:
+        return text.names.isdisjoint(self._example)
+
+    def constant(self, source: str, key: str) -> str:
+        """A setting that may use level parameters but no variable."""
+        text = self.compile(source, key)
+        if text.constant is None:
+            name = min(text.names & set(self._example))
+            raise SetupError(key, f"it may use a level's parameters, but not the variable {name!r}")
+        return text.constant
+
+    def render(self, text: Text, design: Mapping[str, Any]) -> str:
+        if text.constant is not None or text.template is None:
+            return text.constant or ""
+        names = {n: design[n] if n in design else self._known.get(n) for n in text.names}
+        try:
+            return text.template.render(names)
+        except (DesignRefused, ArithmeticError) as error:
+            raise DesignRefused(f"{text.where or text.key}: {error}") from None
+        except Exception as error:
+            if isinstance(error, ValueError) and str(error).startswith(("math ", "expected a ")):
+                raise DesignRefused(f"{text.where or text.key}: {error}") from None
+            raise SetupError(text.key, f"{_place(text.where, _line(error))}{error}") from None
+
+    def value_of(self, text: Text, design: Mapping[str, Any]) -> Any:
+        """The value itself, if the template is one bare name."""
+        if len(text.names) != 1 or text.source.strip("{ }") not in text.names:
+            return None
+        (name,) = text.names
+        return design[name] if name in design else self._known[name]
+
+    def used_values(self) -> dict[str, str]:
+        return {
+            name: json.dumps(self._values[name], default=str)
+            for name in sorted(self.used & set(self._values) - set(self._example))
+        }
+
+    def _names(self, source: str, key: str, where: str, seen: set[str]) -> set[str]:
+        tree = self._jinja.parse(source)
+        free = meta.find_undeclared_variables(tree)
+        known = {*self._known, *self._example}
+        # Jinja also lists names that a branch sets, or that a template asks about.
+        excused = {name.name for name in tree.find_all(nodes.Name) if name.ctx != "load"}
+        for node in tree.find_all((nodes.Filter, nodes.Test)):
+            if isinstance(node, nodes.Filter | nodes.Test) and isinstance(node.node, nodes.Name):
+                asks = node.name in ("default", "d", "defined", "undefined")
+                excused |= {node.node.name} if asks else set()
+        plain = set(map(id, _printed_as_is(tree)))
+        for name in tree.find_all(nodes.Name):
+            place = _place(where, name.lineno)
+            if name.name in free - known - excused and not seen:
+                close = difflib.get_close_matches(name.name, known, n=1)
+                ours = ", ".join([*self._example, *self._values])
+                hint = f"did you mean {close[0]!r}?" if close else f"this level has {ours}"
+                raise SetupError(key, f"{place}{name.name!r} is undefined; {hint}")
+            if name.name in free and name.name in PLACEHOLDERS and id(name) not in plain:
+                raise SetupError(
+                    key,
+                    f"{place}{name.name!r} is known only where the run lands, so it can be "
+                    f"written as {{{{ {name.name} }}}} but not computed with, tested or formatted",
+                )
+        names = free & known
+        for other in meta.find_referenced_templates(tree):
+            included = None if other is None else self.include(other)
+            if other is None or included is None:
+                what = repr(other) if other else "a computed name"
+                raise SetupError(key, f"{_place(where, 0)}cannot include {what}")
+            if other not in seen:
+                names |= self._names(included, key, other, seen | {other})
+        return names
+
+
+def _printed_as_is(tree: nodes.Template) -> list[nodes.Node]:
+    """The expressions whose text goes to the output unchanged."""
+    found: list[nodes.Node] = [n for out in tree.find_all(nodes.Output) for n in out.nodes]
+    for node in found:
+        if isinstance(node, nodes.Concat):
+            found += node.nodes
+        elif isinstance(node, nodes.CondExpr):
+            found += [branch for branch in (node.expr1, node.expr2) if branch]
+    return found
+
+
+def _place(where: str, line: int) -> str:
+    if not where:
+        return ""
+    return f"{where}, line {line}: " if line else f"{where}: "
+
+
+def _line(error: Exception) -> int:
+    line, frame = 0, error.__traceback__
+    while frame:
+        if frame.tb_frame.f_code.co_filename == "<template>":
+            line = frame.tb_lineno
+        frame = frame.tb_next
+    return line
