@@ -72,8 +72,9 @@ class Sample(Method):
         for value in np.linspace(0, 1, self._points) if self._points else _ever_finer():
             for i in range(self.problem.dimension):
                 u = self.problem.start
-                u[i] = value
-                yield u
+                if not math.isclose(u[i], value, abs_tol=1e-12):
+                    u[i] = value
+                    yield u
 
 
 def _ever_finer() -> Iterator[float]:

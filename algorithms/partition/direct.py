@@ -80,6 +80,7 @@ class Hybrid(Direct):
         self._trigger = gamma if trigger is None else number("trigger", trigger, 0, 1)
         self._tolerance = beta if tolerance is None else number("tolerance", tolerance, 1e-10, 0.1)
         self._searched: set[Rectangle] = set()
+        self._minima: list[Descent] = []
         self._searches: dict[Descent, Probes[None]] = {}
 
     @abstractmethod
@@ -118,6 +119,17 @@ class Hybrid(Direct):
     def _local(self, descent: Descent) -> Probes[None]:
         while descent.step > self._tolerance and descent.runs < RUNS_PER_VARIABLE * len(descent.u):
             yield from descent.coordinate()
+            if descent.axis == 0 and self._rediscovers(descent):
+                return
+        self._minima.append(descent)
+
+    def _rediscovers(self, descent: Descent) -> bool:
+        """Whether a search is closing in on a minimum that an earlier one has refined."""
+        return any(
+            found.outcome.rank <= descent.outcome.rank
+            and np.abs(found.u - descent.u).max() <= 2 * descent.step
+            for found in self._minima
+        )
 
 
 class Dirmin(Hybrid):

@@ -1,4 +1,4 @@
-"""The 46 problems of Campana et al., "Global/local hybridization of the DIRECT algorithm", Table 1."""
+"""The 46 problems of Campana et al., "Global/local hybridization of the DIRECT algorithm"."""
 
 from __future__ import annotations
 
