@@ -42,6 +42,7 @@ class Context:
     parameters: Mapping[str, Any]
     start: Design  # names the variables, and gives their lengths on this level
     remote: bool = False  # runs go to other machines, which may have programs that this one lacks
+    own: tuple[Path, ...] = ()  # the campaign's file, runs, store and state: never a solver's input
 
 
 @dataclass(frozen=True)

@@ -65,3 +65,5 @@ class Plan:
     env: Mapping[str, str | None] = field(default_factory=dict)
     folders: tuple[str, ...] = ()  # made even if empty
     unlimited_stack: bool = False
+    # Further placeholders in arguments, and the paths they stand for. Only the names are hashed.
+    paths: Mapping[str, str] = field(default_factory=dict)
