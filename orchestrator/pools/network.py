@@ -1,0 +1,44 @@
+"""Which of the driver's addresses a pool's workers connect to."""
+
+from __future__ import annotations
+
+import socket
+
+from orchestrator.errors import TowtankError
+from orchestrator.pools.spec import PoolSpec
+
+LOOPBACK = "127.0.0.1"
+
+
+def interfaces() -> dict[str, str]:
+    import psutil
+
+    return {
+        name: address.address
+        for name, addresses in psutil.net_if_addrs().items()
+        for address in reversed(addresses)
+        if address.family == socket.AF_INET
+    }
+
+
+def remedy() -> str:
+    known = ", ".join(f"{name} ({address})" for name, address in interfaces().items())
+    return f"set `interface` to a network that the nodes share with this machine, which has {known}"
+
+
+def host_of(spec: PoolSpec) -> str:
+    if spec.interface:
+        if host := interfaces().get(spec.interface):
+            return host
+        raise TowtankError(f"there is no interface {spec.interface} here; {remedy()}")
+    if not spec.host:
+        return LOOPBACK
+    try:
+        with socket.socket() as probe:
+            probe.bind((spec.host, 0))
+            host = str(probe.getsockname()[0])
+    except OSError:
+        host = None
+    if not host or host == "0.0.0.0":
+        raise TowtankError(f"{spec.host} is not an address of this machine; {remedy()}")
+    return host

@@ -1,0 +1,52 @@
+"""Dask's own settings and logging, for as long as towtank uses it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+SILENCE = 60.0  # seconds after which a worker is dropped; its supervisors go on without it
+
+
+def dask_settings() -> dict[str, Any]:
+    return {
+        # Plain HTTP has no key, and others share the login node's loopback: it serves nothing.
+        "distributed.scheduler.http.routes": [],
+        "distributed.worker.http.routes": [],
+        "distributed.scheduler.worker-ttl": f"{SILENCE}s",
+        "distributed.scheduler.idle-timeout": None,
+        "distributed.worker.lifetime.duration": None,
+        "distributed.scheduler.preload": [],
+        "distributed.worker.preload": [],
+        "distributed.comm.timeouts.tcp": "120s",
+        # What Dask does for its own tasks, and we would only pay for.
+        "distributed.scheduler.work-stealing": False,
+        "distributed.scheduler.active-memory-manager.start": False,
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.tick.limit": "1h",
+        "distributed.admin.system-monitor.interval": "1h",
+        "distributed.admin.system-monitor.disk": False,
+        "distributed.admin.system-monitor.gil.enabled": False,
+    }
+
+
+@contextmanager
+def logging_to(file: Path) -> Iterator[None]:
+    """Keep Dask off the terminal. Enter it after importing Dask, which sets up its own handler."""
+    handler = logging.FileHandler(file, delay=True)
+    handler.setLevel(logging.WARNING)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s"))
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    before = [(logger.handlers, logger.propagate) for logger in loggers]
+    for logger in loggers:
+        logger.handlers, logger.propagate = [handler], False
+    try:
+        yield
+    finally:
+        for logger, (handlers, propagate) in zip(loggers, before, strict=True):
+            logger.handlers, logger.propagate = handlers, propagate
+        handler.close()

@@ -1,0 +1,243 @@
+"""One attempt from its start marker to its receipt, in the supervisor's current folder."""
+
+from __future__ import annotations
+
+import errno
+import os
+import resource
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from adapters.plan import Step
+from orchestrator.runs import blame, files, processes, records
+from orchestrator.runs.folder import tail
+from orchestrator.runs.placement import Filler, Placement
+from orchestrator.runs.records import Receipt, Start
+from orchestrator.runs.tree import Tree
+from orchestrator.runs.watch import Ended, Watch
+
+_LOG_BYTES = 8192
+
+
+@dataclass(frozen=True)
+class Post:
+    """What a supervisor brings to each of its runs."""
+
+    placement: Placement
+    tree: Tree
+    keeper: processes.Process | None
+    environment: dict[str, str]
+    campaign_fd: int | None  # follows the campaign folder if it is renamed
+
+
+class Attempt:
+    def __init__(self, post: Post, path: str, order: dict[str, Any], start: Start) -> None:
+        self._post = post
+        self._path = path
+        self._order = order
+        self._start = start
+        self._watch = Watch(post.tree, post.keeper)
+        self._codes: list[tuple[int, int]] = []
+        self._complete = self._warm = False
+        self._cold_reason = self._doubt = ""
+        self._folders: tuple[str, str] | None = None  # as the run was last told them
+
+    def run(self) -> None:
+        try:
+            self._run_steps()
+            end = Ended("exited", "")
+        except Ended as ended:
+            end = ended
+        except OSError as error:
+            end = Ended("machine", _describe(error))
+        except ValueError as error:  # such as a NUL in an argument
+            end = Ended("setup", f"the command cannot be run: {error}")
+        if end.ending == "exited":
+            self._watch.wait_for_stragglers(1.0)
+        self._post.tree.end(self._watch.beat)
+        if end.ending in ("exited", "setup"):
+            end = self._reconsider(end)
+        self._leave_receipt(end)
+
+    def _run_steps(self) -> None:
+        order, watch = self._order, self._watch
+        if time.time() > order["start_by"]:
+            raise Ended("machine", f"it arrived too late, by the clock of {self._start.host}")
+        watch.look()
+        for source, name, mode in order["copy"]:
+            files.copy(Path(source), Path(name), mode, watch.look)
+        if order["warm"]:
+            self._cold_reason = files.copy_restart_files(order["warm"], watch.look)
+            self._warm = not self._cold_reason
+        steps = [Step(**step) for step in order["steps"]]
+        texts = {name: os.fsdecode(Path(name).read_bytes()) for name in order["fill"]}
+        words = [word for step in steps for word in (*step.argv, step.stdin or "")]
+        filler = Filler(
+            self._post.placement, [*texts.values(), *words, *filter(None, order["env"].values())]
+        )
+        self._locate(filler)
+        for name, text in texts.items():
+            Path(name).write_bytes(os.fsencode(filler.text(text)))
+        skipped = "cold" if self._warm else "warm"
+        due = [(index, step) for index, step in enumerate(steps) if step.when != skipped]
+        self._complete = not due
+        watch.start_clock(order["timeout"])
+        for index, step in due:
+            if self._codes:
+                self._locate(filler)
+            self._run_step(index, step, filler, last=index == due[-1][0])
+
+    def _run_step(self, index: int, step: Step, filler: Filler, last: bool) -> None:
+        argv = filler.argv(step.argv)
+        if not argv:
+            raise Ended("setup", f"step {index + 1} has no command")
+        env = {
+            **self._post.environment,
+            **filler.thread_counts(),
+            processes.TOKEN: self._start.token,
+        }
+        env["PWD"] = os.path.normpath(f"{self._where()[0]}/{step.cwd}")
+        for name, value in self._order["env"].items():
+            if value is None:
+                env.pop(name, None)
+            else:
+                env[name] = filler.text(value)
+        with ExitStack() as stack:
+            logs = {name: stack.enter_context(_log(name)) for name in {step.stdout, step.stderr}}
+            before = {name: os.fstat(fd).st_size for name, fd in logs.items()}
+            stdin = subprocess.DEVNULL
+            if step.stdin is not None:
+                given = Path(records.RECORDS, f"stdin-{index + 1}")
+                given.write_bytes(os.fsencode(filler.text(step.stdin)))
+                stdin = stack.enter_context(given.open("rb")).fileno()
+            if self._order["unlimited_stack"]:
+                stack.enter_context(_largest_stack())
+            child = _launch(argv, step.cwd, env, stdin, logs[step.stdout], logs[step.stderr])
+            child.returncode = 0  # the tree reaps it, so Popen must not
+            code = self._watch.wait_for(child.pid)
+            accepted = code in step.accept
+            log = ""
+            for name in [step.stderr] if accepted else logs:
+                if written := max(0, os.fstat(logs[name]).st_size - before[name]):
+                    log += tail(name, min(written, _LOG_BYTES)) + "\n"
+        self._codes.append((index, code))
+        self._complete = last
+        self._doubt = self._doubt or blame.doubt(log)
+        ending, reason = blame.of_exit(Path(argv[0]).name, code, accepted, log)
+        if reason:
+            raise Ended(ending, reason)
+
+    def _reconsider(self, end: Ended) -> Ended:
+        """Look for signs that the machine, not the solver, decided how the run ended."""
+        settle = 0.0
+        if self._start.job:
+            settle = min(max(self._watch.seconds / 100, 1.0 if end.reason else 0.15), 10.0)
+        try:
+            self._watch.settle(settle)
+            if files.disk_is_full():
+                return Ended("machine", "the disk is full")
+            files.flush_outputs(self._watch.beat)
+            if self._folders not in (None, self._where()):
+                self._doubt = "its folder was moved while it ran"
+                if end.reason:
+                    return Ended("machine", f"{end.reason}, after {self._doubt}")
+        except Ended as ended:
+            return ended
+        except OSError as error:
+            return Ended("machine", _describe(error))
+        return end
+
+    def _leave_receipt(self, end: Ended) -> None:
+        start = self._start
+        receipt = Receipt(
+            ending=end.ending,
+            reason=end.reason,
+            codes=tuple(self._codes),
+            complete=self._complete,
+            host=start.host,
+            job=start.job,
+            started=start.started,
+            seconds=self._watch.seconds,
+            warm=self._warm,
+            cold_reason=self._cold_reason,
+            doubt=self._doubt,
+        )
+        # A file server may be away for a while. The longer the run, the more it is worth a wait.
+        deadline = time.monotonic() + min(max(receipt.seconds, 2.0), 1800.0)
+        while True:
+            try:
+                return files.write_receipt(receipt)
+            except OSError as error:
+                if error.errno == errno.ENOENT or time.monotonic() > deadline:
+                    raise
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):  # outputs may be cut short too
+                    receipt = replace(receipt, ending="machine", reason=str(error.strerror))
+                    Path(records.ORDER).unlink(missing_ok=True)  # makes just enough room
+                self._watch.beat()
+                time.sleep(0.5)
+
+    def _locate(self, filler: Filler) -> None:
+        folders = self._where()
+        self._folders = self._folders or folders
+        filler.locate(*folders)
+
+    def _where(self) -> tuple[str, str]:
+        """The run folder and the campaign folder: as they were given, unless they have moved."""
+        campaign, fd = self._post.placement.campaign_folder, self._post.campaign_fd
+        if fd is not None:
+            campaign = _follow(campaign, f"/proc/self/fd/{fd}")
+        return _follow(self._path, "/proc/self/cwd"), campaign
+
+
+def _follow(given: str, handle: str) -> str:
+    with suppress(OSError):
+        if os.path.samefile(given, handle):  # noqa: PTH121
+            return given
+    return str(Path(handle).readlink())
+
+
+def _launch(
+    argv: list[str], cwd: str, env: dict[str, str], stdin: int, stdout: int, stderr: int
+) -> subprocess.Popen[bytes]:
+    tries = 0
+    while True:
+        try:
+            # In a group of its own, so that a script's `kill 0` spares the supervisor.
+            return subprocess.Popen(
+                argv, cwd=cwd, env=env, stdin=stdin, stdout=stdout, stderr=stderr, process_group=0
+            )
+        except OSError as error:
+            # A script is busy for a moment if the driver forked while it was writing it.
+            if error.errno != errno.ETXTBSY or (tries := tries + 1) > 20:
+                raise Ended(*blame.of_launch(argv[0], cwd, env.get("PATH"), error)) from None
+            time.sleep(0.1)
+
+
+@contextmanager
+def _log(name: str) -> Iterator[int]:
+    if "/" in name:
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+    fd = os.open(name, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+    try:
+        yield fd
+    finally:
+        os.close(fd)
+
+
+@contextmanager
+def _largest_stack() -> Iterator[None]:
+    soft, hard = resource.getrlimit(resource.RLIMIT_STACK)
+    resource.setrlimit(resource.RLIMIT_STACK, (hard, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_STACK, (soft, hard))
+
+
+def _describe(error: OSError) -> str:
+    return f"{error.strerror}: {error.filename}" if error.filename else str(error.strerror)

@@ -1,0 +1,83 @@
+"""The supervisor's work on the files in the current folder, which is the run's."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import stat
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from adapters.plan import RESTART_FOLDER
+from orchestrator.runs import records
+
+_CHUNK = 1 << 22
+
+
+def copy(source: Path, target: Path, mode: int, look: Callable[[], None]) -> None:
+    """In pieces, so that a large mesh does not stop the heartbeat."""
+    flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+    with source.open("rb") as reader, os.fdopen(os.open(target, flags, mode), "wb") as writer:
+        while chunk := reader.read(_CHUNK):
+            writer.write(chunk)
+            look()
+
+
+def copy_restart_files(sources: Sequence[Sequence[str]], look: Callable[[], None]) -> str:
+    """Copy all of them or none. Returns the reason for none."""
+
+    def copy_all(source: Path, target: Path) -> None:
+        if source.is_dir():
+            target.mkdir(parents=True, exist_ok=True)
+            for entry in source.iterdir():
+                copy_all(entry, target / entry.name)
+        else:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            copy(source, target, 0o666 | source.stat().st_mode & 0o111, look)
+
+    for source, name in sources:
+        try:
+            copy_all(Path(source), Path(RESTART_FOLDER, name))
+        except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+            shutil.rmtree(RESTART_FOLDER, ignore_errors=True)
+            state = "cannot be read" if isinstance(error, PermissionError) else "is gone"
+            return f"the restart file {error.filename or source} {state}"
+    return ""
+
+
+def disk_is_full() -> bool:
+    disk = os.statvfs(".")
+    return disk.f_blocks > 0 and (disk.f_bfree if os.getuid() == 0 else disk.f_bavail) == 0
+
+
+def flush_outputs(beat: Callable[[], None], folder: str = ".") -> None:
+    """After a power cut, a receipt must not stand beside outputs that never reached the disk."""
+    with suppress(PermissionError, FileNotFoundError), os.scandir(folder) as entries:
+        for entry in entries:
+            status = entry.stat(follow_symlinks=False)
+            if stat.S_ISDIR(status.st_mode) and entry.name not in (records.RECORDS, RESTART_FOLDER):
+                flush_outputs(beat, entry.path)
+            elif stat.S_ISREG(status.st_mode) and status.st_size:
+                with suppress(PermissionError):
+                    _flush(entry.path)
+                beat()
+
+
+def write_receipt(receipt: records.Receipt) -> None:
+    draft = Path(records.RECEIPT + ".part")
+    with draft.open("wb") as file:
+        file.write(records.encode(receipt))
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(records.RECEIPT)
+    with suppress(OSError):  # not every file system can flush a folder
+        _flush(records.RECORDS)
+
+
+def _flush(path: str) -> None:
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)

@@ -1,0 +1,149 @@
+"""Whether a run is still going, for any driver's or user's run folder."""
+
+from __future__ import annotations
+
+import os
+import re
+import signal
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from orchestrator.durations import format_duration
+from orchestrator.runs import processes, records
+from orchestrator.runs.folder import RunFolder
+from orchestrator.runs.queues import QUEUES
+from orchestrator.runs.records import Start
+
+_CLOCK_SKEW = 3600.0  # how far a file server's clock is allowed to be from ours
+
+
+@dataclass(frozen=True)
+class Fate:
+    state: Literal["unstarted", "alive", "ended", "dead", "gone"]
+    reason: str = ""
+
+
+@dataclass
+class _Heart:
+    start: Start | None
+    beat: float  # the marker's time, on the file server's clock
+    heard: float  # when we saw that change, on our own
+    looked: float
+    vouched: float = 0.0  # when the queue last said that the job runs
+
+
+class Liveness:
+    """Silence proves nothing, so the host or the queue is asked first.
+
+    A run on another host must be silent for `quiet` seconds even then, since a supervisor may
+    outlast its job for a moment. Where nobody can be asked, it must be silent for `grace`.
+    """
+
+    def __init__(self, *, quiet: float = 4 * records.HEARTBEAT, grace: float = 1800.0) -> None:
+        self._quiet = quiet
+        self._grace = grace
+        self._hearts: dict[RunFolder, _Heart] = {}
+
+    def fate(self, folder: RunFolder) -> Fate:
+        try:
+            fate = self._fate(folder)
+        except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
+            fate = Fate("gone", f"its folder cannot be read from here: {error.strerror}")
+        except OSError as error:
+            fate = Fate("alive", f"its file system does not answer: {error.strerror}")
+        if fate.state != "alive":
+            self._hearts.pop(folder, None)
+        return fate
+
+    def _fate(self, folder: RunFolder) -> Fate:
+        if _has(folder, records.RECEIPT):
+            return Fate("ended")
+        if not (heart := self._listen(folder)):
+            folder.path.stat()
+            return Fate("unstarted")
+        start = heart.start
+        if start and start.machine == processes.machine():
+            death = self._ask_host(folder, start, heart)
+        else:
+            death = folder.fenced() or self._ask_others(start, heart)
+        if not death:
+            return Fate("alive")
+        # The receipt may have come meanwhile. Listing the folder makes NFS ask its server again.
+        if Path(records.RECEIPT).name in os.listdir(folder.path / records.RECORDS):  # noqa: PTH208
+            return Fate("ended")
+        folder.give_up(death)
+        return Fate("dead", folder.fenced() or death)
+
+    def _listen(self, folder: RunFolder) -> _Heart | None:
+        now = time.monotonic()
+        heart = self._hearts.get(folder)
+        if heart and heart.start and now - heart.looked < min(self._quiet / 8, 5.0):
+            return heart
+        try:
+            with (folder.path / records.STARTED).open("rb") as marker:  # NFS caches a plain stat
+                beat = os.fstat(marker.fileno()).st_mtime
+        except FileNotFoundError:
+            return None
+        if not heart or heart.beat != beat or not heart.start:
+            heard = heart.heard if heart and heart.beat == beat else now
+            heart = self._hearts[folder] = _Heart(folder.start(), beat, heard, now)
+        heart.looked = now
+        return heart
+
+    def _ask_host(self, folder: RunFolder, start: Start, heart: _Heart) -> str:
+        if processes.is_alive(start.pid, start.created):
+            if heart.looked - heart.heard >= self._quiet:
+                with suppress(OSError):
+                    if not folder.path.samefile(f"/proc/{start.pid}/cwd"):
+                        return "its supervisor works elsewhere: this folder is a copy"
+            return ""
+        folder.path.stat()
+        if left := processes.orphans(start, folder.path):
+            processes.send(left, signal.SIGKILL)
+            return ""
+        return f"its supervisor on {start.host} was killed"
+
+    def _ask_others(self, start: Start | None, heart: _Heart) -> str:
+        silent = heart.looked - heart.heard
+        age = time.time() - heart.beat
+        if start and start.host == os.uname().nodename and _booted_since(heart.beat, start):
+            return f"{start.host} was restarted" if max(silent, age) >= self._quiet else ""
+        if silent < self._quiet:
+            return ""
+        if not start:
+            return "its supervisor died as it started"
+        queue = QUEUES.get(start.queue or "")
+        if queue and start.job and re.fullmatch(r"\d[\w.\[\]@-]*", start.job):
+            job = queue.state(start.job, since=heart.heard)
+            if job and queue.serves(start.cluster):
+                # Some sites hide other users' jobs, so only one's own are known to be gone.
+                if job.state == "ended" or (job.state == "unknown" and start.uid == os.getuid()):
+                    return f"its job {start.job} has ended ({job.detail or 'not in the queue'})"
+                if job.state == "queued":
+                    return f"its job {start.job} was put back in the queue"
+                if job.state == "running":
+                    heart.vouched = heart.looked
+            elif not job and not queue.trouble:
+                return ""  # the answer is on its way
+        unvouched = (
+            heart.looked - heart.vouched if heart.vouched else max(silent, age - _CLOCK_SKEW)
+        )
+        if unvouched >= self._grace:
+            return f"nothing was heard from {start.host} for {format_duration(unvouched)}"
+        return ""
+
+
+def _has(folder: RunFolder, name: str) -> bool:
+    try:
+        os.stat(f"{folder.path}/{name}")  # noqa: PTH116
+    except FileNotFoundError:
+        return False
+    return True
+
+
+def _booted_since(beat: float, start: Start) -> bool:
+    other_boot = start.machine.partition("/")[0] != processes.machine().partition("/")[0]
+    return other_boot and beat < time.time() - time.clock_gettime(time.CLOCK_BOOTTIME)

@@ -1,0 +1,84 @@
+"""A slot's share of the machine, and the placeholders that tell a run about it."""
+
+from __future__ import annotations
+
+import re
+import shlex
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from adapters.plan import PLACEHOLDERS
+from orchestrator.runs.records import HOSTFILE
+
+_PLACEHOLDER = re.compile("|".join(map(re.escape, PLACEHOLDERS.values())))
+_OF_MPI = [PLACEHOLDERS[name] for name in ("launcher", "ranks", "hosts", "hostfile")]
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What a worker tells the supervisor of a slot."""
+
+    campaign_folder: str
+    hosts: list[str]
+    cores: int = 1  # on each host
+    threads: int | None = None  # of each rank
+    launcher: list[str] | None = None  # the user's; used even for one rank
+    default_launcher: list[str] = field(default_factory=lambda: ["mpirun", "-np", "{ranks}"])
+    keeper: int | None = None  # the job script's process: once it is gone, the job is over
+
+
+class Filler:
+    """Fills in one run's placeholders."""
+
+    def __init__(self, placement: Placement, texts: Iterable[str]) -> None:
+        self._placement = placement
+        self._used = {found for text in texts for found in _PLACEHOLDER.findall(text)}
+        # Unless the pool says otherwise, cores go to ranks if the run asks about them.
+        mpi = len(placement.hosts) > 1 or not self._used.isdisjoint(_OF_MPI)
+        self._threads = placement.threads or (1 if mpi else placement.cores)
+        per_host = placement.cores // self._threads
+        self._ranks = [host for host in placement.hosts for _ in range(per_host)]
+        self._launcher: list[str] = []
+        self._values: dict[str, str] = {}
+
+    def thread_counts(self) -> dict[str, str]:
+        return dict.fromkeys(_THREAD_COUNTS, str(self._threads))
+
+    def locate(self, run_folder: str, campaign_folder: str) -> None:
+        """Take the folders' paths, which change if someone moves them."""
+        if not self._used:
+            return
+        place = self._placement
+        values = {
+            "ranks": str(len(self._ranks)),
+            "threads": str(self._threads),
+            "hosts": ",".join(place.hosts),
+            "hostfile": f"{run_folder}/{HOSTFILE}",
+        }
+        launcher = place.launcher
+        if launcher is None:
+            launcher = place.default_launcher if len(self._ranks) > 1 else []
+        self._launcher = [
+            re.sub(r"\{(\w+)\}", lambda m: values.get(m[1], m[0]), word) for word in launcher
+        ]
+        values |= {
+            "launcher": shlex.join(self._launcher),
+            "run_folder": run_folder,
+            "campaign_folder": campaign_folder,
+            "python": sys.executable,
+        }
+        self._values = {PLACEHOLDERS[name]: value for name, value in values.items()}
+        if not self._used.isdisjoint(_OF_MPI):
+            Path(HOSTFILE).write_text("".join(f"{host}\n" for host in self._ranks))
+
+    def text(self, text: str) -> str:
+        return _PLACEHOLDER.sub(lambda found: self._values[found[0]], text)
+
+    def argv(self, words: Iterable[str]) -> list[str]:
+        launcher = PLACEHOLDERS["launcher"]
+        return [
+            w for word in words for w in (self._launcher if word == launcher else [self.text(word)])
+        ]

@@ -1,0 +1,97 @@
+"""The process that runs solvers, one after another, for one slot.
+
+It reads run folders from standard input, one JSON string to a line, and answers each with
+another: empty, or what kept it from leaving a receipt. It ends when its input does.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import TowtankError
+from orchestrator.runs import processes, records
+from orchestrator.runs.attempt import Attempt, Post
+from orchestrator.runs.environment import this_job, without_secrets
+from orchestrator.runs.folder import RunFolder
+from orchestrator.runs.placement import Placement
+from orchestrator.runs.records import Start
+from orchestrator.runs.tree import Tree
+
+
+def command(placement: Placement) -> list[str]:
+    """Starts a supervisor. Give it a session of its own."""
+    return [sys.executable, "-P", "-m", "orchestrator.runs.supervisor", json.dumps(vars(placement))]
+
+
+def serve(placement: Placement) -> None:
+    tree = Tree()
+    keeper = processes.process(placement.keeper) if placement.keeper else None
+    myself = processes.process(os.getpid())
+    if not myself or (placement.keeper and not keeper):
+        return
+    campaign_fd = None
+    with suppress(OSError):
+        campaign_fd = os.open(placement.campaign_folder, os.O_PATH)
+    post = Post(placement, tree, keeper, without_secrets(), campaign_fd)
+    host = os.uname().nodename
+    start = Start(
+        host, *this_job(), myself.pid, myself.created, 0, processes.machine(), uid=os.getuid()
+    )
+    while not tree.signalled:
+        if not tree.sleep(None, sys.stdin.fileno()):
+            continue
+        if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
+            return
+        try:
+            _supervise(json.loads(line), post, start)
+            fault = ""
+        except (OSError, ValueError, TowtankError) as error:
+            fault = f"{host} cannot work in the run folder: {error}"
+        os.chdir("/")
+        with suppress(BrokenPipeError):
+            os.write(sys.stdout.fileno(), json.dumps(fault).encode() + b"\n")
+        if fault:
+            return  # a living supervisor would make the run look alive
+
+
+def _supervise(path: str, post: Post, start: Start) -> None:
+    # From here on every path is relative, so the run goes on if a folder above it is renamed.
+    order = _enter(path, patience=30.0 if start.job else 0.0)
+    start = replace(start, started=time.time(), token=os.urandom(12).hex())
+    try:
+        marker = os.open(records.STARTED, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    except FileExistsError:
+        return  # delivered twice, or fenced
+    try:
+        with os.fdopen(marker, "wb") as file:
+            file.write(records.encode(start))
+        Attempt(post, path, order, start).run()
+    except OSError as error:
+        RunFolder(Path()).give_up(f"its supervisor failed: {error}")
+        raise
+
+
+def _enter(path: str, patience: float) -> dict[str, Any]:
+    """The folder's order. A network file system may show a new folder late."""
+    deadline = time.monotonic() + patience
+    while True:
+        try:
+            os.chdir(path)
+            return records.decode(Path(records.ORDER).read_bytes(), records.ORDER)
+        except FileNotFoundError:
+            if time.monotonic() >= deadline:
+                raise
+            with suppress(OSError):
+                next(Path(path).parent.iterdir(), None)  # makes NFS ask its server again
+            time.sleep(0.5)
+
+
+if __name__ == "__main__":
+    serve(Placement(**json.loads(sys.argv[1])))

@@ -1,0 +1,91 @@
+"""While a run goes on: the heartbeat, the clock, and every reason to end it early."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from contextlib import suppress
+
+from orchestrator.runs import processes, records
+from orchestrator.runs.blame import signal_name
+from orchestrator.runs.processes import Process
+from orchestrator.runs.records import Ending
+from orchestrator.runs.tree import Tree
+
+_TICK = 0.5
+_SUSPENDED = 10.0  # a longer gap between two looks means that the job or the machine slept
+
+
+class Ended(Exception):
+    def __init__(self, ending: Ending, reason: str) -> None:
+        super().__init__(reason)
+        self.ending = ending
+        self.reason = reason
+
+
+class Watch:
+    """Works in the current folder, which is the run's."""
+
+    def __init__(self, tree: Tree, keeper: Process | None) -> None:
+        self.seconds = 0.0  # that the steps have had
+        self.limit = math.inf
+        self._tree = tree
+        self._keeper = keeper
+        self._clock = self._beaten = time.monotonic()
+        self._looked = -math.inf
+
+    def start_clock(self, limit: float | None) -> None:
+        self.seconds, self.limit, self._clock = 0.0, limit or math.inf, time.monotonic()
+
+    def beat(self) -> None:
+        if time.monotonic() - self._beaten >= records.HEARTBEAT:
+            self._beaten = time.monotonic()
+            with suppress(OSError):
+                os.utime(records.STARTED)
+
+    def look(self) -> None:
+        """Raise Ended if the run is no longer wanted."""
+        self.look_at_job()
+        if time.monotonic() - self._looked >= _TICK:
+            self._looked = time.monotonic()
+            self.beat()
+            if os.access(records.CANCEL, os.F_OK):
+                raise Ended("cancelled", "it was stopped on request")
+            if os.access(records.FENCED, os.F_OK):
+                raise Ended("machine", "it was given up for dead while its host was silent")
+
+    def look_at_job(self) -> None:
+        if number := self._tree.signalled:
+            raise Ended("machine", f"its job or supervisor was sent {signal_name(number)}")
+        if self._keeper and not processes.is_alive(self._keeper.pid, self._keeper.created):
+            raise Ended("machine", "its job was cancelled, pre-empted or out of wall time")
+
+    def wait_for(self, pid: int) -> int:
+        self._tree.codes.clear()
+        while True:
+            self._tree.reap()
+            now = time.monotonic()
+            self.seconds += min(now - self._clock, _SUSPENDED)
+            self._clock = now
+            if pid in self._tree.codes:
+                return self._tree.codes[pid]
+            self._tree.codes.clear()
+            self.look()
+            if self.seconds >= self.limit:
+                raise Ended("timeout", f"over its time limit of {self.limit:g} s")
+            self._tree.sleep(min(_TICK, self.limit - self.seconds))
+
+    def wait_for_stragglers(self, seconds: float) -> None:
+        """A `tee` or the like may still be writing the last lines."""
+        deadline = time.monotonic() + seconds
+        while self._tree.reap() and (left := deadline - time.monotonic()) > 0:
+            self._tree.sleep(left)
+
+    def settle(self, seconds: float) -> None:
+        """Raise Ended if the job ends within this time: the solver may have heard of it first."""
+        deadline = time.monotonic() + seconds
+        self.look_at_job()
+        while (left := deadline - time.monotonic()) > 0:
+            self._tree.sleep(min(left, _TICK))
+            self.look_at_job()
