@@ -79,13 +79,14 @@ class CommandAdapter(Adapter):
         self._env = {name: self._variable(name, value) for name, value in settings.env.items()}
 
         outputs = {**self.default_outputs(), **settings.outputs}
-        if not outputs:
-            raise SetupError("outputs", "say where at least one result is, in [solver.outputs]")
         logs = [log for c in self._commands for log in (c.step.stdout, c.step.stderr)]
         # Names that only the rules use are no part of what a run is given.
         self.reading = Reading(
             settings, outputs, logs, Templates(context, self.constants(), example)
         )
+
+        if self.output_names() == frozenset():
+            raise SetupError("outputs", "say where at least one result is, in [solver.outputs]")
 
         root = self.default_template()
         if settings.template is not None:

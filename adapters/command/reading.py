@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from adapters.adapter import RunFailed, SetupError, Value
 from adapters.command.settings import CommandSettings, LogRule
 from adapters.command.templates import Templates
-from adapters.outputs import Missing, Output, find_files, last_line_matching
+from adapters.outputs import Missing, Output, find_files, forbid
 from adapters.outputs.files import OutputFile
 from adapters.outputs.pattern import compile_pattern, occurs
 from adapters.plan import PLACEHOLDERS
@@ -67,10 +67,8 @@ class Reading:
 
     def read(self, folder: Path, *, stage: bool = False) -> dict[str, Value]:
         for check in self._forbid:
-            if (check.of_stage or not stage) and (
-                failure := last_line_matching(check.logs(folder), check.pattern)
-            ):
-                raise failure
+            if check.of_stage or not stage:
+                forbid(check.logs(folder), check.pattern)
         for check in self._require:
             if (check.of_stage or not stage) and not occurs(check.logs(folder), check.pattern):
                 raise RunFailed(

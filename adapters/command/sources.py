@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import warnings
 from collections.abc import Iterator
-from importlib.machinery import PathFinder
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 from pathlib import Path
 
 
@@ -27,7 +27,8 @@ def module_files(module: str, root: Path) -> dict[str, Path]:
     parts = module.split(".")
     for depth in range(1, len(parts) + 1):
         base = root.joinpath(*parts[:depth])
-        for path in (base / "__init__.py", base.with_name(base.name + ".py")):
+        beside = (base.with_name(base.name + end) for end in (*EXTENSION_SUFFIXES, ".py"))
+        for path in (base / "__init__.py", *beside):
             if path.is_file():
                 found[".".join(parts[:depth])] = path
                 break
@@ -48,6 +49,8 @@ def imported_files(start: dict[str, Path], root: Path, package: str = "") -> dic
 
 
 def _imports(importer: str, path: Path) -> Iterator[str]:
+    if path.suffix != ".py":
+        return
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(path.read_bytes())

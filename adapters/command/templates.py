@@ -69,12 +69,10 @@ class Templates:
         """`values` are the same for every design; `example` names those that are not."""
         for name in (*context.start, *context.parameters):
             if name in PLACEHOLDERS:
-                raise SetupError(
-                    "", f"{name!r} is filled in by the pool; give the variable or parameter "
-                    "another name",
-                )  # fmt: skip
+                table = "variables" if name in context.start else "parameters"
+                raise SetupError(f"{table}.{name}", "the pool fills in this name; choose another")
             if name in context.start and name in context.parameters:
-                raise SetupError("", f"{name!r} is both a variable and a level's parameter")
+                raise SetupError(f"parameters.{name}", "a variable has this name already")
         self._example = example
         self._values = {"level": context.level, **values}
         self._known = {

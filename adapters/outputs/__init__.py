@@ -2,7 +2,7 @@
 
 from adapters.outputs.files import Missing, find_files
 from adapters.outputs.numbers import parse_number
-from adapters.outputs.pattern import last_line_matching
+from adapters.outputs.pattern import forbid
 from adapters.outputs.rule import Output
 
-__all__ = ["Missing", "Output", "find_files", "last_line_matching", "parse_number"]
+__all__ = ["Missing", "Output", "find_files", "forbid", "parse_number"]

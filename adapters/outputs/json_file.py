@@ -14,12 +14,10 @@ LARGEST_JSON = 64 << 20
 
 
 def load_json(file: OutputFile) -> Any:
-    """The file's content, with numbers left as text for `json_value` to judge."""
     if file.size > LARGEST_JSON:
         raise RunFailed(f"{file.name}: a JSON output may have {LARGEST_JSON >> 20} MB at most")
-    text = "".join(block.text for block in file.forwards())
     try:
-        return json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+        return json.loads("".join(block.text for block in file.forwards()), parse_int=float)
     except json.JSONDecodeError as error:
         raise RunFailed(
             f"{file.name}, line {error.lineno}: it is cut off or not JSON: {error.msg}"
@@ -29,9 +27,11 @@ def load_json(file: OutputFile) -> Any:
 
 
 def json_value(found: Any) -> Value:
-    """A number, or the numbers of a list, a matrix row by row. Raises ValueError."""
-    if isinstance(found, str):
-        return parse_number(found)
+    """A finite number, or the numbers of a list, a matrix row by row. Raises ValueError."""
+    if isinstance(found, bool):
+        return float(found)
+    if isinstance(found, float | str):
+        return parse_number(str(found))
     if not isinstance(found, list) or not found:
         raise ValueError(f"{json.dumps(found)[:40]} is not a number")
     values = [json_value(item) for item in found]

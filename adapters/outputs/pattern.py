@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import chain
 
-from adapters.adapter import RunFailed
 from adapters.outputs.cells import split_row
 from adapters.outputs.files import Block, Missing, OutputFile
 from adapters.outputs.numbers import NOT_FINITE, parse_number
@@ -39,15 +38,14 @@ def _last_match(file: OutputFile, pattern: re.Pattern[str]) -> tuple[Block, re.M
     return None
 
 
-def last_line_matching(files: Sequence[OutputFile], pattern: str) -> RunFailed | None:
-    """The last line that matches, as an error that quotes it with its file and number."""
+def forbid(files: Sequence[OutputFile], pattern: str, cause: str = "a forbidden pattern") -> None:
+    """Raises RunFailed, quoting the line, if the pattern matches."""
     for file in reversed(files):
         if found := _last_match(file, compile_pattern(pattern)):
             block, match = found
             start = match.string.rfind("\n", 0, match.start()) + 1
             line = match.string[max(start, match.start() - 80) :].partition("\n")[0]
-            return file.failure(block, match.start(), f"{line.strip()[:200]!r} is forbidden")
-    return None
+            raise file.failure(block, match.start(), f"{cause}: {line.strip()[:200]!r}")
 
 
 def occurs(files: Sequence[OutputFile], pattern: str) -> bool:

@@ -64,3 +64,10 @@ class Output(BaseModel):
             values = read_tail(files, self._columns, self.tail, self.scatter)
         several = self.vector or len(values) > 1 or isinstance(self.column, list)
         return values if several else values[0]
+
+    def number(self, folder: Path) -> float:
+        """As `read`, for an adapter that needs one number."""
+        value = self.read(folder)
+        if isinstance(value, list):
+            raise RunFailed(f"{self.file}: {len(value)} numbers stand where one should")
+        return value

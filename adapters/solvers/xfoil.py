@@ -1,0 +1,96 @@
+"""XFOIL: the drag of a NACA four-digit foil at a given lift.
+
+Debian's build dies with its graphics off. With them on and no display it solves one point, prints
+it, and exits with 1 at the first plot. So each run is one point, read from standard output.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import ClassVar
+
+from pydantic import Field
+
+from adapters.adapter import Context, Design, RunFailed, Settings, Shape, Value
+from adapters.command import CommandAdapter
+from adapters.command.settings import Command, ExitCodes
+from adapters.outputs import Output, find_files, forbid
+from adapters.plan import InputFile
+from adapters.solvers import naca
+
+_RESIDUAL = Output(pattern=r"rms:\s*(\S+)")
+
+# XFOIL's own menu for the panel count plots, so the count goes in through its file of defaults.
+# The other numbers are its usual ones: panel bunching, plot sizes and ranges, Mach and transition.
+_DEFAULTS = """\
+{panels} 1.0 0.15 0.2
+1.0 1.0 1.0 1.0
+10.0 0.55 0.015 0.8
+11.0 8.5 0.0 0.0
+T T
+1.0 -2.0 -0.5
+0.09 0.7 0.02
+0.0 1.5 0.5
+0.0 0.04 0.01
+-4.0 10.0 2.0
+-0.25 0.0 0.05
+1 0.0 0.01
+1 0.0 9.0 9.0
+1.0 1.0
+"""
+
+
+class XfoilSettings(naca.FoilSettings):
+    command: Command | None = Field(["xfoil"])
+    exit_codes: ExitCodes = Field([0, 1])
+    reynolds: float = Field(gt=0)
+    lift: float
+    panels: int = Field(160, ge=20, le=360)
+    transition: float = Field(0.05, gt=0, le=1)  # where it is tripped; 1 leaves it free
+    iterations: int = Field(200, ge=1)
+
+
+class XfoilAdapter(CommandAdapter):
+    settings_model: ClassVar[type[Settings]] = XfoilSettings
+    settings: XfoilSettings
+
+    def __init__(self, settings: XfoilSettings, context: Context) -> None:
+        self._foil = naca.Foil(settings, context)
+        keys = ["Y", f"LOAD {naca.FILE}", "PANE", "OPER", f"VISC {settings.reynolds!r}"]
+        keys += [f"ITER {settings.iterations}", "VPAR", "XTR" + f" {settings.transition!r}" * 2]
+        keys += ["", f"CL {settings.lift!r}", "", "QUIT", ""]
+        env = {"DISPLAY": False, "GFORTRAN_UNBUFFERED_PRECONNECTED": "y", **settings.env}
+        filled = {"stdin": settings.stdin or "\n".join(keys), "env": env}
+        super().__init__(settings.model_copy(update=filled), context)
+        defaults = _DEFAULTS.format(panels=settings.panels)
+        self.case.files.setdefault("xfoil.def", InputFile.of(defaults))
+
+    def default_outputs(self) -> Mapping[str, Output]:
+        return {
+            # This line has one more decimal than the iterations' "CD =".
+            "cd": Output(pattern=r"^ *\S+ +\S+ +(\S+) .*#$"),
+            "cl": Output(pattern=r"a =\s*\S+\s+CL =\s*(\S+)"),
+            "cm": Output(pattern=r"Cm =\s*(\S+)"),
+            "alpha": Output(pattern=r" a =\s*(\S+)"),
+        }
+
+    def write(self, design: Design, files: dict[str, InputFile]) -> None:
+        files[naca.FILE] = InputFile.of(self._foil.coordinates(design))
+
+    def used_variables(self) -> frozenset[str]:
+        return super().used_variables() | self._foil.variables
+
+    def shape(self, design: Design) -> Shape:
+        return self._foil.shape(design)
+
+    def read(self, folder: Path) -> dict[str, Value]:
+        unconverged = r"VISCAL:\s+Convergence failed"
+        forbid(find_files(folder, "stdout.log"), unconverged, "XFOIL did not converge")
+        residual = _RESIDUAL.number(folder)
+        if residual >= 1e-4:
+            raise RunFailed(f"stdout.log: XFOIL stopped early, at a residual of {residual:g}")
+        lift = self.default_outputs()["cl"].number(folder)
+        if abs(lift - self.settings.lift) > 1e-3:
+            raise RunFailed(f"stdout.log: XFOIL ended at CL {lift:g}, not {self.settings.lift:g}")
+        return super().read(folder)
