@@ -11,3 +11,12 @@ class InputError(TowtankError):
     """Something that the user gave is wrong. Nothing was launched or stored."""
 
     exit_status = 2
+
+
+class Stopped(TowtankError):
+    """The user asked for an end."""
+
+    exit_status = 130
+
+    def __init__(self) -> None:
+        super().__init__("Stopped. Running solvers go on, and the same command collects them.")

@@ -1,0 +1,1 @@
+"""Looking after the cache: what the `towtank cache` commands do."""

@@ -1,0 +1,117 @@
+"""Moves results between stores, as lines of JSON: a header, one run a line, and their count."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import TypeAdapter, ValidationError
+
+from orchestrator.campaign.key import digest
+from orchestrator.errors import InputError
+from orchestrator.store.records import Run
+from orchestrator.store.schema import readings, runs
+from orchestrator.store.store import Store, reading_row, run_row
+
+FORMAT = 1
+_MARK = "towtank_cache"
+_PAGE = 1000
+_LONGEST_LINE = 64 * 2**20
+
+
+def export_runs(store: Store, path: Path, setups: Sequence[str] = ()) -> int:
+    """All finished runs, or those of some set-ups. The file appears whole or not at all."""
+    if path.exists() and not is_export(path):
+        raise InputError(f"{path} exists and is not a cache export; name another file")
+    where = [runs.c.state.in_(["done", "timeout"]), *([runs.c.setup.in_(setups)] if setups else [])]
+    draft, count, last = path.with_name(f"{path.name}.part"), 0, ""
+    try:
+        with draft.open("w") as file:
+            print(json.dumps({_MARK: FORMAT}), file=file)
+            while page := store.find(runs.c.id.in_(_page(where, last))):
+                file.writelines(json.dumps(asdict(run)) + "\n" for run in page)
+                count, last = count + len(page), max(run.id for run in page)
+            print(json.dumps({"runs": count}), file=file)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return count
+
+
+def is_export(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _MARK.encode() in file.read(40)
+
+
+def import_runs(store: Store, path: Path) -> tuple[int, int]:
+    """The numbers of runs in the file, and of those that were new. It is checked whole first."""
+    total = sum(1 for _ in _read(path))
+    new, stream = 0, _read(path)
+    while page := list(islice(stream, _PAGE)):
+        new += _insert(store, page)
+    return total, new
+
+
+def _page(where: Sequence[sa.ColumnElement[bool]], after: str) -> sa.Select[tuple[str]]:
+    ids = sa.select(runs.c.id).where(*where, runs.c.id > after)
+    return ids.order_by(runs.c.id).limit(_PAGE).correlate(None)
+
+
+def _insert(store: Store, page: list[Run]) -> int:
+    known = sa.select(sa.func.count()).where(runs.c.id.in_([run.id for run in page]))
+
+    def work(connection: sa.Connection) -> int:
+        before = connection.scalar(known) or 0
+        connection.execute(store.database.insert_new(runs), [run_row(run) for run in page])
+        if rows := [reading_row(run.id, reading) for run in page for reading in run.readings]:
+            connection.execute(store.database.insert_new(readings), rows)
+        return (connection.scalar(known) or 0) - before
+
+    return store.database.write(work)
+
+
+def _read(path: Path) -> Iterator[Run]:
+    parser = TypeAdapter(Run)
+    with path.open("rb") as file:
+        lines = iter(lambda: file.readline(_LONGEST_LINE), b"")
+        version = re.search(rb":\s*(\d+)", next(lines))
+        if not version or int(version[1]) != FORMAT:
+            raise InputError(f"{path} was written by a newer release of towtank; upgrade towtank")
+        for count, line in enumerate(line for line in lines if line.strip()):
+            if line.startswith(b'{"runs"'):
+                if line.strip() != json.dumps({"runs": count}).encode() or file.read(99).strip():
+                    raise InputError(f"{path}: lines are missing, or follow its last; export again")
+                return
+            try:
+                yield _checked(parser.validate_json(line))
+            except ValidationError as error:
+                first = error.errors()[0]
+                cause = f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
+                raise InputError(f"{path}: line {count + 2}: {cause}") from None
+            except ValueError as error:
+                raise InputError(f"{path}: line {count + 2}: {error}") from None
+    raise InputError(f"{path} is cut off; nothing was imported")
+
+
+def _checked(run: Run) -> Run:
+    ids = [run.id, run.driver, run.campaign, run.parent or run.id]
+    if not all(re.fullmatch("[0-9a-f]{32}", name) for name in ids) or len(run.asker) > 64:
+        raise ValueError("an id is malformed")
+    if run.state not in ("done", "timeout") or len(run.setup) != 64:
+        raise ValueError("not a finished run")
+    if run.key != digest(run.inputs):
+        raise ValueError("its key does not match its inputs")
+    values = [value for reading in run.readings for value in (reading.outputs or {}).values()]
+    times = [run.created, run.started or 0.0, run.seconds or 0.0, run.timeout or 0.0]
+    if not all(np.isfinite(value).all() for value in [*values, *run.design.values()]) or not all(
+        map(math.isfinite, times)
+    ):
+        raise ValueError("a number is not finite")
+    return run

@@ -1,0 +1,107 @@
+"""Why a design is, or is not, answered from the cache."""
+
+from __future__ import annotations
+
+import difflib
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from adapters.adapter import Design, DesignRefused
+from orchestrator.campaign.key import differences
+from orchestrator.campaign.level import Case, Level
+from orchestrator.driver.cache import Cache
+from orchestrator.driver.session import Session
+from orchestrator.driver.ticket import Ticket, Work
+from orchestrator.errors import InputError
+from orchestrator.store.records import Run
+from orchestrator.store.schema import runs
+from orchestrator.store.store import VALID
+
+_CANDIDATES = 2000  # the latest of this campaign, of this set-up, and of the whole store
+_DIFF_BYTES = 2**20
+_DIFF_LINES = 20
+
+
+def why(session: Session, level: Level, values: Design) -> dict[str, Any]:
+    """`values` change the campaign's latest design on this level, or else its start."""
+    store, cache = session.store, Cache(session)
+    own = store.find(runs.c.campaign == session.campaign_id, VALID, latest=_CANDIDATES)
+    latest = (run.design for run in reversed(own) if run.level == level.name and _fits(level, run))
+    design = {**next(latest, level.space.start), **values}
+    design = level.space.design(level.space.vector(design))
+    answer: dict[str, Any] = {"design": design, "level": level.name, "cached": False}
+    answer |= {"run": None, "differences": []}
+    try:
+        case = level.case(design)
+    except DesignRefused as refusal:
+        return answer | {"verdict": f"refused before launch: {refusal}"}
+    found = store.runs_of(case.key)
+    hit = cache.success(level, case, found)
+    hit = hit or cache.failure(Work(Ticket(level, design), case, []), found)
+    if hit:
+        outcome = f"as failed: {hit[1].reason}" if hit[1].outputs is None else "with its outputs"
+        return answer | {"cached": True, "verdict": f"cached {outcome}", "run": _brief(hit[0])}
+    if same := store.find(runs.c.key == case.key):
+        return answer | {"verdict": _unusable(same[-1], case), "run": _brief(same[-1])}
+    others = (
+        own + store.results(level.setup_key, _CANDIDATES) + store.find(VALID, latest=_CANDIDATES)
+    )
+    if not others:
+        return answer | {"verdict": "the store holds no runs"}
+    nearest = min(reversed(others), key=lambda run: _distance(level, case, run))
+    changed = [_change(cache, case, nearest, n) for n in differences(nearest.inputs, case.inputs)]
+    verdict = "not cached; the nearest stored run had other inputs"
+    return answer | {"verdict": verdict, "run": _brief(nearest), "differences": changed}
+
+
+def _fits(level: Level, run: Run) -> bool:
+    with suppress(InputError):
+        level.space.vector(run.design)
+        return True
+    return False
+
+
+def _distance(level: Level, case: Case, run: Run) -> tuple[float, bool, int]:
+    apart = np.inf
+    if _fits(level, run):
+        here, there = (level.space.vector(design) for design in (case.design, run.design))
+        apart = float(
+            np.linalg.norm(level.space.box.to_unit(here) - level.space.box.to_unit(there))
+        )
+    return apart, run.level != level.name, len(differences(run.inputs, case.inputs))
+
+
+def _unusable(run: Run, case: Case) -> str:
+    if run.invalid:
+        return f"stored, but invalidated {run.invalid}"
+    if run.state == "running":
+        return "running now; a request would wait for it"
+    if run.state == "lost":
+        return f"tried, but the machine failed: {run.reason}"
+    if run.state == "done" and run.reading(case.rules) is None:
+        return "stored, but the rules for its outputs have changed and its files are gone"
+    if not run.trusted:
+        return "it failed before its set-up had a success, so the failure is not shared"
+    return "it timed out, but under a shorter limit or on another pool shape"
+
+
+def _brief(run: Run) -> dict[str, Any]:
+    return {name: getattr(run, name) for name in ("id", "design", "level", "username", "folder")}
+
+
+def _change(cache: Cache, case: Case, run: Run, name: str) -> dict[str, Any]:
+    change: dict[str, Any] = {"input": name, "stored": run.inputs.get(name)}
+    change |= {"now": case.inputs.get(name), "lines": []}
+    relative, folder = name.removeprefix("file "), cache.kept_folder(run)
+    file = case.plan.files.get(relative) if name.startswith("file ") else None
+    if folder and file and isinstance(file.content, bytes):
+        with suppress(OSError, UnicodeDecodeError), (folder / relative).open("rb") as stored:
+            old, new = (
+                text.decode().splitlines() for text in (stored.read(_DIFF_BYTES), file.content)
+            )
+            lines = islice(difflib.unified_diff(old, new, n=0, lineterm=""), 2, 2 + _DIFF_LINES)
+            change["lines"] = list(lines)
+    return change

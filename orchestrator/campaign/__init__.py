@@ -1,0 +1,1 @@
+"""A campaign: its file, its levels, its journal and what they add up to."""

@@ -1,0 +1,227 @@
+"""`Campaign`: a campaign file, and all that can be done with it."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from algorithms.registry import METHODS, option_names
+from algorithms.search import Search
+from orchestrator.campaign.evaluation import Evaluation
+from orchestrator.campaign.file import read_spec
+from orchestrator.campaign.goal import Goal
+from orchestrator.campaign.history import History
+from orchestrator.campaign.home import Home
+from orchestrator.campaign.level import Level, make_levels
+from orchestrator.campaign.mistakes import Mistake, hint
+from orchestrator.campaign.space import AnyDesign, problem_of
+from orchestrator.campaign.spec import Algorithm
+from orchestrator.campaign.status import Status, status_of
+from orchestrator.errors import InputError, TowtankError
+
+if TYPE_CHECKING:
+    from orchestrator.driver.dispatcher import Dispatcher
+    from orchestrator.driver.evaluator import Evaluator
+    from orchestrator.store.address import Address
+
+# The driver and the store are imported on use, so that `status` starts quickly.
+
+
+def locate(path: str | os.PathLike[str]) -> Path:
+    """The campaign file that a path names: itself, or a folder's campaign.toml."""
+    given = Path(path).expanduser()
+    given = given / "campaign.toml" if given.is_dir() else given
+    return given.parent.resolve() / given.name
+
+
+class Campaign:
+    """Make one with `Campaign.load`. The public methods are listed in docs/python-api.md."""
+
+    def __init__(
+        self, path: str | os.PathLike[str], say: Callable[[str], None] | None = None
+    ) -> None:
+        """Reads the file alone, and leaves the solver and its case for when they are needed."""
+        self.file = locate(path)
+        self.folder = self.file.parent
+        self.home = Home(self.file)
+        self.say = say or logging.getLogger("towtank").warning
+        with self.explaining():
+            self.spec = read_spec(self.file)
+        self.name = self.spec.name or self.folder.name
+        self.runs = Path(os.path.normpath(self.folder / Path(self.spec.runs).expanduser()))
+        self.report_file = self.file.with_name(f"{self.file.stem}-report.html")
+        self.pools = {level.pool: self.spec.pools[level.pool] for level in self.spec.levels}
+        self.workers = sum(pool.workers for pool in self.pools.values())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Campaign:
+        """Read and check a campaign file. Raises InputError."""
+        campaign = cls(path)
+        campaign.check(search=False)
+        return campaign
+
+    def run(
+        self,
+        *,
+        restart: bool = False,
+        retry_failed: bool = False,
+        rerun_missing: bool = False,
+        watch: Callable[[Status], None] | None = None,
+        stop: threading.Event | None = None,
+    ) -> Status:
+        """Start the campaign or resume it, until it is finished or `stop` is set."""
+        from orchestrator.driver.optimize import optimize
+
+        self.check()
+        with self.explaining(), self.home.driving(), self.dispatching(rerun_missing, stop) as runs:
+            return optimize(runs, restart, retry_failed, watch)
+
+    def evaluate(
+        self,
+        designs: Iterable[AnyDesign],
+        level: str | None = None,
+        *,
+        retry_failed: bool = False,
+        rerun_missing: bool = False,
+    ) -> list[Evaluation]:
+        """Evaluate designs through the cache, on the finest level unless another is named."""
+        from orchestrator.driver.table import evaluate, tickets_for
+
+        tickets = tickets_for(self.level(level), designs, retry_failed)
+        with self.dispatching(rerun_missing) as dispatcher:
+            return evaluate(dispatcher, tickets)
+
+    def evaluator(self, level: str | None = None) -> Evaluator:
+        """The objective as a plain function with a `map`, for any optimizer."""
+        from orchestrator.driver.evaluator import Evaluator
+
+        return Evaluator(self, self.level(level))
+
+    def status(self) -> Status:
+        return status_of(self.history(), self.home.progress() if self.home.driver() else None)
+
+    def evaluations(self) -> list[Evaluation]:
+        """The latest history's, in the order they were asked for."""
+        return [entry.evaluation for entry in self.history().evaluated() if entry.evaluation]
+
+    def history(self) -> History:
+        journals = self.home.journals()
+        with self.explaining():
+            return History().follow(journals[-1]) if journals else History()
+
+    def check(self, search: bool = True) -> None:
+        """Find every mistake that can be found without a run. `eval` needs no search."""
+        with self.explaining():
+            _ = self.address, self.levels
+            if search or self.spec.objective:
+                _ = self.goal
+            if search or "algorithm" in self.spec.model_fields_set:
+                self.search([level.cost or 1.0 for level in self.spec.levels])
+            if search:
+                _ = self.budget
+
+    @cached_property
+    def address(self) -> Address:
+        from orchestrator.store.address import Address
+
+        override = os.environ.get("TOWTANK_STORE")
+        try:
+            return (
+                Address(override, Path.cwd()) if override else Address(self.spec.store, self.folder)
+            )
+        except ValueError as error:
+            source = "TOWTANK_STORE" if override else f"{self.file}: store"
+            raise InputError(f"{source}: {error}") from None
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        own = [self.file, self.runs, self.home.path.parent, self.report_file]
+        own += [self.folder / name for name in self.spec.include]
+        if store := self.address.file:
+            own += [Path(f"{store}{ending}") for ending in ("", "-wal", "-shm", "-journal")]
+        with self.explaining():
+            return make_levels(self.spec, self.folder, tuple(own))
+
+    @cached_property
+    def goal(self) -> Goal:
+        with self.explaining():
+            return Goal(self.spec, {lv.name: lv.adapter.output_names() for lv in self.levels})
+
+    @cached_property
+    def budget(self) -> float:
+        budget, levels = self.spec.algorithm.budget, self.spec.levels
+        if budget is None:
+            raise Mistake("algorithm.budget", "is missing; it counts in runs of cost 1")
+        unit = levels[-1].cost or 1.0
+        least = unit * (sum(level.cost is None for level in levels[:-1]) + 1)
+        if budget < least:
+            what = "one run on the finest level" if least == unit else "measuring the levels' costs"
+            raise Mistake("algorithm.budget", f"must be at least {least:g}, to cover {what}")
+        return budget
+
+    def protect(self, output: Path) -> None:
+        """Refuse to write over the campaign's file, store or state."""
+        target, store = output.resolve(), self.address.file
+        kept = [self.file.resolve(), *([store.resolve()] if store else [])]
+        if target in kept or target.is_relative_to(self.home.path.parent.resolve()):
+            raise InputError(f"{output} belongs to the campaign; name another file")
+
+    def level(self, name: str | None = None) -> Level:
+        by_name = {level.name: level for level in self.levels}
+        if name is not None and name not in by_name:
+            raise InputError(f"{self.file}: no level {name!r}; {hint(name, by_name)}")
+        return self.levels[-1] if name is None else by_name[name]
+
+    def search(self, costs: Sequence[float]) -> Search:
+        """A new search by the campaign's method."""
+        method = self.spec.algorithm
+        if method.name not in METHODS:
+            raise Mistake(
+                "algorithm.name", f"no method {method.name!r}; {hint(method.name, METHODS)}"
+            )
+        options, known = method.model_extra or {}, option_names(method.name)
+        for key in options.keys() - known:
+            close = hint(key, [*known, *Algorithm.model_fields])
+            raise Mistake(f"algorithm.{key}", f"unknown key for {method.name}; {close}")
+        try:
+            search = Search(problem_of(self.spec, costs), method.name, method.seed, options)
+        except (TypeError, ValueError) as error:
+            raise Mistake("algorithm", str(error)) from None
+        if method.reuse and not search.fitted:
+            raise Mistake("algorithm.reuse", f"{method.name} has no surrogate; auto and mf-srbf do")
+        return search
+
+    @contextmanager
+    def dispatching(
+        self, rerun_missing: bool = False, stop: threading.Event | None = None
+    ) -> Iterator[Dispatcher]:
+        from orchestrator.driver.dispatcher import Dispatcher
+        from orchestrator.driver.session import Session
+
+        with (
+            self.explaining(),
+            closing(Session(self, stop)) as session,
+            Dispatcher(session, rerun_missing=rerun_missing) as dispatcher,
+        ):
+            yield dispatcher
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Name the file in a mistake, and turn a fault of the disk into a plain message."""
+        try:
+            yield
+        except Mistake as mistake:
+            raise InputError(mistake.message(self.file)) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise TowtankError(
+                f"{where}{error.strerror or error}. Finished runs are kept; mend this and run again"
+            ) from error

@@ -1,0 +1,93 @@
+"""Reads a campaign file and its includes, and checks that its tables agree."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from orchestrator.campaign.mistakes import Mistake, hint, validate
+from orchestrator.campaign.spec import CampaignSpec, LevelSpec
+from orchestrator.errors import InputError
+from orchestrator.tables.text import decode
+
+MOST_BYTES = 2**20
+
+
+def read_spec(path: Path) -> CampaignSpec:
+    data = _read(path)
+    included = data.get("include", [])
+    site: dict[str, Any] = {}
+    for name in included if isinstance(included, list) else ():
+        site = merge(site, _read(path.parent / Path(str(name)).expanduser()))
+        if "include" in site:
+            raise Mistake("include", f"{name} has an include of its own; list them all here")
+    spec = validate(CampaignSpec, merge(site, data))
+    for index, level in enumerate(spec.levels):
+        _check_level(spec, level, spec.levels[:index], f"levels[{index}]")
+    return spec
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge by key, except that an output's rule replaces another whole."""
+    merged = dict(base)
+    for key, value in over.items():
+        below = merged.get(key)
+        if isinstance(value, dict) and isinstance(below, dict):
+            value = below | value if key == "outputs" else merge(below, value)
+        merged[key] = value
+    return merged
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise InputError(f"{path}: larger than 1 MiB, the limit for a campaign file")
+        text = decode(data)
+        return tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_typing_hint(text)}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a campaign file: {error}") from None
+
+
+def _typing_hint(text: str) -> str:
+    if any(quote in text for quote in "“”‘’„"):
+        return '; it has curly quotes, where TOML needs straight ones (")'
+    return "; it has no-break spaces, where TOML needs plain ones" if "\xa0" in text else ""
+
+
+def _check_level(spec: CampaignSpec, level: LevelSpec, before: list[LevelSpec], key: str) -> None:
+    coarser = {other.name: other for other in before}
+    if level.name in coarser:
+        raise Mistake(f"{key}.name", f"two levels are named {level.name!r}")
+    if level.pool not in spec.pools:
+        raise Mistake(f"{key}.pool", f"no pool {level.pool!r}; {hint(level.pool, spec.pools)}")
+    for other in before:
+        if level.cost and other.cost and other.cost > level.cost:
+            cause = f"levels go cheapest first, but {other.name!r} costs more than {level.name!r}"
+            raise Mistake(f"{key}.cost", cause)
+    named = [("yields", name) for name in level.yields]
+    for field, name in named + ([("warm_start", level.warm_start)] if level.warm_start else []):
+        if name not in coarser:
+            raise Mistake(f"{key}.{field}", f"no coarser level {name!r}; {hint(name, coarser)}")
+        if coarser[name].sizes != level.sizes:
+            raise Mistake(f"{key}.{field}", f"{name!r} has designs of another size")
+    if len(set(level.yields)) < len(level.yields):
+        raise Mistake(f"{key}.yields", "names a level twice")
+    if level.warm_start in level.yields:
+        raise Mistake(f"{key}.warm_start", "a level cannot start from one that it yields")
+    if level.warm_start_nearest and not level.warm_start:
+        raise Mistake(f"{key}.warm_start_nearest", "needs warm_start to name a level")
+    vectors = {name: v.size for name, v in spec.variables.items() if v.size}
+    for name, size in level.sizes.items():
+        if name not in vectors:
+            raise Mistake(f"{key}.sizes", f"no vector variable {name!r}; {hint(name, vectors)}")
+        if size > vectors[name] or (level is spec.levels[-1] and size != vectors[name]):
+            cause = f"the finest level has all {vectors[name]} entries, and no level has more"
+            raise Mistake(f"{key}.sizes.{name}", cause)

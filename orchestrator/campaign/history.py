@@ -1,0 +1,146 @@
+"""A journal read as what has happened: evaluations, cost and the best design. It fits no model."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from orchestrator.campaign.evaluation import Evaluation
+from orchestrator.campaign.journal import Event, read_events
+from orchestrator.campaign.space import named
+
+_RECORDED = ("outputs", "reason", "reused", "run", "folder", "host", "started", "seconds")
+
+
+def recorded(evaluation: Evaluation) -> Event:
+    """What the journal keeps of an evaluation, besides what the search does."""
+    return {name: value for name in _RECORDED if (value := getattr(evaluation, name)) is not None}
+
+
+@dataclass
+class Entry:
+    """One request, by its number in the journal."""
+
+    number: int
+    level: int
+    x: list[float]
+    cost: float
+    origin: str  # method, answer, measure, yield, retry or prior
+    evaluation: Evaluation | None = None
+    value: float | None = None  # of the objective, in the user's sense
+    feasible: bool = False
+
+
+class History:
+    def __init__(self, events: Iterable[Event] = ()) -> None:
+        self.begin: Event = {"levels": [], "sign": 1.0}
+        self.entries: list[Entry] = []
+        self.budget: float | None = None
+        self.session: Event = {}  # the last driver's start, and the cost at that moment
+        self.end: Event | None = None  # how the last driver ended, if it could say
+        self.best: Entry | None = None
+        self.counts: Counter[str] = Counter()
+        self._costs: dict[int, Decimal] = {}
+        self._failed: dict[tuple[int, tuple[float, ...]], Entry] = {}
+        self._offset = 0
+        self.add(events)
+
+    def follow(self, journal: Path) -> History:
+        """Take in what a journal has gained since the last call."""
+        events, self._offset = read_events(journal, self._offset)
+        self.add(events)
+        return self
+
+    @property
+    def level_names(self) -> list[str]:
+        return [level["name"] for level in self.begin["levels"]]
+
+    @property
+    def cost(self) -> float:
+        return float(sum(self._costs.values()))
+
+    def evaluated(self) -> list[Entry]:
+        """The campaign's own answered requests, in the order they were made."""
+        return [entry for entry in self.entries if entry.evaluation and entry.origin != "prior"]
+
+    def failures(self) -> list[Entry]:
+        """Those that have not been asked for again."""
+        return list(self._failed.values())
+
+    def by_level(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": name,
+                "evaluations": self.counts[f"level {index}"],
+                "cost": float(self._costs.get(index, 0)),
+            }
+            for index, name in enumerate(self.level_names)
+        ]
+
+    def start(self) -> Entry | None:
+        """The start design on the finest level, if it was evaluated there."""
+        place = len(self.begin["levels"]) - 1, self.begin.get("start")
+        found = (e for e in self.entries if (e.level, e.x) == place and e.value is not None)
+        return next(found, None)
+
+    def add(self, events: Iterable[Event]) -> None:
+        for event in events:
+            match event["event"]:
+                case "begin":
+                    self.begin = event
+                case "start":
+                    self.session, self.end = event | {"cost": self.cost}, None
+                case "end":
+                    self.end = event
+                case "limits":
+                    self.budget = event["budget"]
+                case "ask":
+                    self._asked(event)
+                case "tell":
+                    self._told(event)
+                case "reread":
+                    entry = self.entries[event["id"]]
+                    if entry.evaluation:
+                        entry.evaluation = replace(entry.evaluation, outputs=event["outputs"])
+
+    def _asked(self, event: Event) -> None:
+        x, level = event["x"], event["level"]
+        self.entries.append(Entry(event["id"], level, x, event["cost"], event["origin"]))
+        for stage in event.get("yields", ()):
+            self.entries.append(Entry(len(self.entries), stage, x, 0.0, "yield"))
+        self._charge(level, event["cost"])
+        self._failed.pop((level, tuple(x)), None)
+
+    def _told(self, event: Event) -> None:
+        entry = self.entries[event["id"]]
+        level = self.begin["levels"][entry.level]
+        kept = {name: event[name] for name in _RECORDED if name in event}
+        entry.evaluation = Evaluation(named(level["variables"], entry.x), level["name"], **kept)
+        if event.get("free"):
+            self._charge(entry.level, -entry.cost)
+            entry.cost = 0.0
+        if event["value"] is not None:
+            entry.value = self.begin["sign"] * event["value"]
+            entry.feasible = all(margin <= 0 for margin in event.get("constraints", ()))
+        if entry.feasible and level is self.begin["levels"][-1]:
+            self.best = min(filter(None, (self.best, entry)), key=self._order)
+        if entry.origin == "prior":
+            return
+        if entry.value is None:
+            self._failed[entry.level, tuple(entry.x)] = entry
+        self.counts["evaluations"] += 1
+        self.counts[f"level {entry.level}"] += 1
+        self.counts["launched"] += entry.evaluation.launched
+        self.counts["reused"] += entry.evaluation.reused
+        self.counts["failed"] += entry.value is None
+
+    def _order(self, entry: Entry) -> tuple[float, int]:
+        """Ties go to the earlier request, whichever run ended first."""
+        return self.begin["sign"] * entry.value, entry.number
+
+    def _charge(self, level: int, cost: float) -> None:
+        self._costs[level] = self._costs.get(level, Decimal(0)) + Decimal(repr(cost))

@@ -1,0 +1,193 @@
+"""The folder beside a campaign file that holds its id, lock, journals and keys."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import getpass
+import json
+import os
+import socket
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from orchestrator.errors import TowtankError
+
+# A driver on another host counts as alive for this long after its last word.
+_SILENCE = 120.0
+
+
+def username() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+def process_lives(host: str, pid: int) -> bool | None:
+    """None where the host is not this one."""
+    if host != socket.gethostname():
+        return None
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.Error as error:
+        return not isinstance(error, psutil.NoSuchProcess)
+
+
+class Home:
+    def __init__(self, file: Path) -> None:
+        self._file = file
+        self.path = file.parent / ".towtank" / file.name
+
+    def known_id(self) -> str | None:
+        """The campaign's id, without changing anything. A fresh copy has none yet."""
+        record = self._read("id.json")
+        return record["id"] if record and not self._copied(record) else None
+
+    def identify(self, say: Callable[[str], None], moved: Callable[[Path, Path], None]) -> str:
+        """The campaign's id, made if it is new or a copy. `moved` gets the old and new folder."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        with self._locked("id.lock", wait=True):
+            record = self._read("id.json")
+            if record and record["file"] == str(self._file):
+                return str(record["id"])
+            campaign = uuid.uuid4().hex
+            if record and self._copied(record):
+                say(f"This is a copy of {record['file']}; it goes on as a campaign of its own.")
+                for name in ("driver.json", "progress.json"):
+                    (self.path / name).unlink(missing_ok=True)
+                # The copied keys and job lists are the original's.
+                with suppress(FileNotFoundError):
+                    self.pools.rename(self.path / f"pools-of-{record['id']}")
+            elif record:
+                campaign = record["id"]
+                moved(Path(record["file"]).parent, self._file.parent)
+            self._write("id.json", {"id": campaign, "file": str(self._file)}, durable=True)
+            return campaign
+
+    @property
+    def pools(self) -> Path:
+        return self.path / "pools"
+
+    def journals(self) -> list[Path]:
+        """Oldest first; each `--restart` begins another."""
+        return sorted(self.path.glob("history-*.jsonl"))
+
+    def next_journal(self) -> Path:
+        last = max((int(path.stem.split("-")[1]) for path in self.journals()), default=0)
+        return self.path / f"history-{last + 1:04}.jsonl"
+
+    @contextmanager
+    def driving(self) -> Iterator[None]:
+        """Hold the campaign, or name the driver that does."""
+        self.path.mkdir(parents=True, exist_ok=True)
+        # `driver()` holds the lock for a moment too.
+        for patience in reversed(range(10)):
+            with self._locked("lock") as held:
+                other = self._holder(held)
+                if other is None:
+                    me = {"user": username(), "host": socket.gethostname(), "pid": os.getpid()}
+                    (self.path / "progress.json").unlink(missing_ok=True)
+                    self._write("driver.json", me)
+                    try:
+                        yield
+                    finally:
+                        with suppress(OSError):
+                            (self.path / "driver.json").unlink()
+                    return
+            time.sleep(0.05 if patience else 0)
+        assert other is not None
+        raise TowtankError(
+            f"{self._file} is being run already, by user {other.get('user')} on host "
+            f"{other.get('host')} (process {other.get('pid')}); `towtank stop` ends that driver"
+        )
+
+    def driver(self) -> dict[str, Any] | None:
+        """The user, host and pid of the driver that holds the campaign."""
+        if not (self.path / "driver.json").exists():
+            return None
+        with self._locked("lock", shared=True) as held:
+            return self._holder(held)
+
+    def publish(self, progress: dict[str, Any]) -> None:
+        """What is running and queued, for `status`."""
+        with suppress(OSError):
+            self._write("progress.json", progress)
+        self.beat()
+
+    def beat(self) -> None:
+        with suppress(OSError):
+            os.utime(self.path / "driver.json")
+
+    def progress(self) -> dict[str, Any]:
+        return self._read("progress.json") or {}
+
+    def ask_to_stop(self) -> None:
+        if self.path.is_dir():
+            self._write("stop", {"token": uuid.uuid4().hex})
+
+    def stop_token(self) -> str | None:
+        """Changes with each `towtank stop`; whoever began before that stops."""
+        return (self._read("stop") or {}).get("token")
+
+    def _holder(self, held: bool | None) -> dict[str, Any] | None:
+        record = self._read("driver.json")
+        if held is False:
+            return record or {}
+        if not record or self._copied(self._read("id.json")):
+            return None
+        lives = process_lives(record["host"], record["pid"])
+        if lives is not None:
+            return record if lives and held is None else None
+        # Some shared file systems keep locks to one host, so a free lock proves nothing.
+        with suppress(FileNotFoundError):
+            if time.time() - (self.path / "driver.json").stat().st_mtime < _SILENCE:
+                return record
+        return None
+
+    @contextmanager
+    def _locked(self, name: str, wait: bool = False, shared: bool = False) -> Iterator[bool | None]:
+        """Yields whether the lock is ours, or None on a file system that has no locks."""
+        flags = os.O_RDONLY if shared else os.O_RDWR
+        descriptor = os.open(self.path / name, flags | os.O_CREAT, 0o666)
+        try:
+            held: bool | None = True
+            try:
+                kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+                fcntl.flock(descriptor, kind | (0 if wait else fcntl.LOCK_NB))
+            except OSError as error:
+                held = False if error.errno in (errno.EAGAIN, errno.EACCES) else None
+            yield held
+        finally:
+            os.close(descriptor)
+
+    def _copied(self, record: dict[str, Any] | None) -> bool:
+        if not record or record["file"] == str(self._file):
+            return False
+        original = Home(Path(record["file"]))
+        with suppress(OSError):
+            same_id = (original._read("id.json") or {}).get("id") == record["id"]
+            return same_id and not original.path.samefile(self.path)
+        return False
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        try:
+            record = json.loads((self.path / name).read_bytes())
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return None
+        return record if isinstance(record, dict) else None
+
+    def _write(self, name: str, record: dict[str, Any], durable: bool = False) -> None:
+        draft = self.path / f"{name}.{os.getpid()}.new"
+        with draft.open("w") as file:
+            json.dump(record, file)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(self.path / name)

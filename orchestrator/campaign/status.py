@@ -1,0 +1,80 @@
+"""Where a campaign stands: what `run` returns and `status` prints."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from orchestrator.campaign.evaluation import Evaluation
+from orchestrator.campaign.history import Entry, History
+
+
+@dataclass(frozen=True)
+class Status:
+    """The counts cover the whole history, however many drivers it took."""
+
+    state: str  # new, running, interrupted, stopped (by an error) or finished
+    best: Evaluation | None
+    cost: float
+    evaluations: int
+    launched: int
+    reused: int
+    failed: int
+    budget: float | None
+    objective: str
+    best_value: float | None
+    start_value: float | None
+    recommended: Evaluation | None  # where noise makes the method prefer another than the best
+    levels: list[dict[str, Any]]  # name, evaluations, cost; and pool, running, queued while running
+    jobs: dict[str, dict[str, int]]  # queued and running, by pool
+    seconds_left: float | None
+    error: str | None
+
+    def as_json(self) -> dict[str, Any]:
+        def brief(found: Evaluation | None) -> dict[str, Any] | None:
+            keys = ("design", "level", "outputs")
+            return {key: getattr(found, key) for key in keys} if found else None
+
+        return vars(self) | {"best": brief(self.best), "recommended": brief(self.recommended)}
+
+
+def status_of(history: History, progress: dict[str, Any] | None) -> Status:
+    """`progress` is what a living driver last published, and None without one."""
+    end = history.end or {}
+    state = end.get("state", "interrupted" if history.session else "new")
+    work = (progress or {}).get("levels", {})
+    start, best = history.start(), history.best
+    chosen = None if end.get("pick") is None else history.entries[end["pick"]]
+    return Status(
+        state=state if progress is None else "running",
+        best=_evaluation(best),
+        cost=history.cost,
+        evaluations=history.counts["evaluations"],
+        launched=history.counts["launched"],
+        reused=history.counts["reused"],
+        failed=history.counts["failed"],
+        budget=history.budget,
+        objective=history.begin.get("objective", ""),
+        best_value=best.value if best else None,
+        start_value=start.value if start else None,
+        recommended=_evaluation(chosen) if chosen and best and chosen.value != best.value else None,
+        levels=[level | work.get(level["name"], {}) for level in history.by_level()],
+        jobs=(progress or {}).get("jobs", {}),
+        seconds_left=None if progress is None else _seconds_left(history),
+        error=end.get("error") if progress is None else None,
+    )
+
+
+def _evaluation(entry: Entry | None) -> Evaluation | None:
+    return entry.evaluation if entry else None
+
+
+def _seconds_left(history: History) -> float | None:
+    """At this driver's pace so far, if the whole budget is used."""
+    done = history.cost - sum(entry.cost for entry in history.entries if not entry.evaluation)
+    gained = done - history.session.get("cost", 0.0)
+    if not history.session or not history.budget or gained <= 0:
+        return None
+    pace: float = (time.time() - history.session["time"]) / gained
+    return max(history.budget - done, 0.0) * pace

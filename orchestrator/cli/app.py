@@ -1,0 +1,44 @@
+"""The command line's root, and the arguments that its commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.terminal import say
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+
+# Rich's help is slow to load, and its tracebacks would show a password among the locals.
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The campaign file, or its folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Write JSON alone to standard output.")]
+LevelName = Annotated[str | None, typer.Option("--level", help="A level; the finest by default.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Say what would change; change nothing.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"towtank {version('towtank')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Multi-fidelity CFD optimization that never loses, repeats or misreads a solver run."""
+
+
+def open_campaign(file: Path) -> Campaign:
+    from orchestrator.campaign.campaign import Campaign
+
+    return Campaign(file, say)

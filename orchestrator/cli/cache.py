@@ -1,0 +1,209 @@
+"""`towtank cache ...`"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from orchestrator.cli.app import DryRun, File, Json, LevelName, open_campaign
+from orchestrator.cli.terminal import columns, pairs, say, show, show_json
+from orchestrator.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.store.store import Store
+
+commands = typer.Typer(help="Look after the cache.", no_args_is_help=True, rich_markup_mode=None)
+
+AnyFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FILE]", help="A campaign file; not needed with TOWTANK_STORE."),
+]
+
+
+@contextmanager
+def _store(file: Path | None) -> Iterator[Store]:
+    from orchestrator.store.address import Address
+    from orchestrator.store.database import Database
+    from orchestrator.store.store import Store
+
+    if file is None and (named := os.environ.get("TOWTANK_STORE")):
+        try:
+            address = Address(named, Path.cwd())
+        except ValueError as error:
+            raise InputError(f"TOWTANK_STORE: {error}") from None
+    else:
+        address = open_campaign(file or Path()).address
+    with closing(Database(address, say=say)) as database:
+        yield Store(database)
+
+
+def _answer(as_json: bool, facts: dict[str, Any], words: str) -> None:
+    show_json(facts) if as_json else show(words)
+
+
+@commands.command()
+def init(file: AnyFile = None) -> None:
+    """Create the store's tables or upgrade them. A team's owner does this once."""
+    with _store(file) as store:
+        show(f"Store {store.database.address} is ready.")
+
+
+@commands.command()
+def stats(file: AnyFile = None, as_json: Json = False) -> None:
+    """Count the stored runs, and the solver time that reuse has saved."""
+    from orchestrator.cache.stats import stats
+    from orchestrator.durations import format_duration
+
+    with _store(file) as store:
+        found = stats(store)
+    users = [(name, u["runs"], format_duration(u["seconds"])) for name, u in found["users"].items()]
+    lines = [
+        f"store: {found['store']}",
+        "runs: " + ", ".join(f"{count} {kind}" for kind, count in found["runs"].items()),
+        f"solver time spent: {format_duration(found['seconds'])}",
+        f"solver time saved: {format_duration(found['seconds_saved'])} ({found['reuses']} reuses)",
+        columns([("user", "runs", "solver time"), *users], indent="  "),
+    ]
+    _answer(as_json, found, "\n".join(lines))
+
+
+@commands.command()
+def why(
+    file: File,
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=VALUE]...", help="Else the campaign's latest design."),
+    ] = None,
+    level: LevelName = None,
+    as_json: Json = False,
+) -> None:
+    """Say whether a design is cached, or which input differs from the nearest stored run."""
+    from orchestrator.cache.why import why
+    from orchestrator.driver.session import Session
+
+    design: dict[str, Any] = {}
+    for name, _, text in (value.partition("=") for value in values or ()):
+        try:
+            design[name] = [float(entry) for entry in text.split(",")]
+        except ValueError:
+            raise InputError(f"{name}: write NAME=1.5, or NAME=1,2,3 for a vector") from None
+    campaign = open_campaign(file)
+    chosen = campaign.level(level)
+    with campaign.explaining(), closing(Session(campaign)) as session:
+        found = why(session, chosen, design)
+    lines = [f"{pairs(found['design'])} on level {found['level']}: {found['verdict']}"]
+    if run := found["run"]:
+        lines.append(f"run {run['id'][:12]} by {run['username']}: {pairs(run['design'])}")
+    for change in found["differences"]:
+        was, now = (change[side] or "(none)" for side in ("stored", "now"))
+        detail = change["lines"] or [f"stored: {was}", f"now:    {now}"]
+        lines += [f"  {change['input']}", *(f"    {line}" for line in detail)]
+    _answer(as_json, found, "\n".join(lines))
+
+
+@commands.command()
+def invalidate(
+    file: File,
+    run: Annotated[list[str] | None, typer.Option(help="A run's id or folder; repeatable.")] = None,
+    level: Annotated[str | None, typer.Option(help="All results of this level's set-up.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Those of all its levels.")] = False,
+    user: Annotated[str | None, typer.Option(help="Only this user's.")] = None,
+    host: Annotated[str | None, typer.Option(help="Only those run on this host.")] = None,
+    since: Annotated[datetime | None, typer.Option(help="Only those begun since then.")] = None,
+    reason: Annotated[str, typer.Option(help="Kept with each result.")] = "",
+    undo: Annotated[bool, typer.Option("--undo", help="Bring them back.")] = False,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Set results aside for the whole team, so that they are run again. Reversible."""
+    from orchestrator.cache.invalidate import Selection, invalidate
+
+    if not (run or level or everything or user or host or since):
+        raise InputError("say which results: --run, --level, --user, --host, --since or --all")
+    campaign = open_campaign(file)
+    levels = [campaign.level(level)] if level else [] if run else campaign.levels
+    chosen = Selection(run or (), [each.setup_key for each in levels], user, host, since)
+    with _store(file) as store:
+        count = invalidate(store, chosen, reason, undo, dry_run)
+    done = f"{'would be ' if dry_run else ''}{'restored' if undo else 'invalidated'}"
+    advice = "A history that holds one keeps it until `towtank run --restart`."
+    _answer(as_json, {"results": count}, f"{count} results {done}. {advice}")
+
+
+@commands.command()
+def export(
+    file: File,
+    archive: Annotated[Path, typer.Argument(help="The file to write, such as cache.jsonl.")],
+    only: Annotated[bool, typer.Option("--only", help="Only this campaign's set-ups.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write the store's results to a file that `cache import` reads."""
+    from orchestrator.cache.transfer import export_runs
+
+    setups = [level.setup_key for level in open_campaign(file).levels] if only else []
+    with _store(file) as store:
+        count = export_runs(store, archive, setups)
+    _answer(as_json, {"results": count}, f"Wrote {count} results to {archive}.")
+
+
+@commands.command("import")
+def import_(
+    file: File,
+    source: Annotated[Path, typer.Argument(help="A cache export, or a table of old results.")],
+    level: LevelName = None,
+    as_json: Json = False,
+) -> None:
+    """Add results from another store, or from before towtank. Safe to repeat."""
+    from orchestrator.cache.earlier_results import import_table
+    from orchestrator.cache.transfer import import_runs, is_export
+    from orchestrator.driver.session import Session
+
+    if is_export(source):
+        with _store(file) as store:
+            total, new = import_runs(store, source)
+    else:
+        campaign = open_campaign(file)
+        chosen = campaign.level(level)
+        with campaign.explaining(), closing(Session(campaign)) as session:
+            total, new = import_table(session, source, chosen)
+    _answer(as_json, {"results": total, "new": new}, f"{new} of {total} results were new.")
+
+
+@commands.command()
+def prune(
+    file: File,
+    larger_than: Annotated[str, typer.Option(help="Files of this size or more.")] = "10MB",
+    older_than: Annotated[str, typer.Option(help="Runs that ended this long ago, or 0.")] = "30d",
+    dry_run: DryRun = False,
+    as_json: Json = False,
+) -> None:
+    """Empty the large files in this campaign's old run folders. Results stay cached."""
+    from dask.utils import format_bytes, parse_bytes
+
+    from orchestrator.cache.prune import prune
+    from orchestrator.durations import parse_duration
+
+    try:
+        size = parse_bytes(larger_than if re.match(r"\d", larger_than) else "?")
+    except ValueError:
+        raise InputError(f"--larger-than: {larger_than!r} is not a size such as 10MB") from None
+    try:
+        age = 0.0 if older_than == "0" else parse_duration(older_than)
+    except ValueError as error:
+        raise InputError(f"--older-than: {error}") from None
+    with _store(file) as store:
+        found = prune(store, open_campaign(file).runs, size, age, dry_run)
+        files = {str(path): length for path, length in found}
+    total = sum(files.values())
+    lines = [f"{format_bytes(length):>11}  {path}" for path, length in files.items()]
+    lines.append(
+        f"{'Would free' if dry_run else 'Freed'} {format_bytes(total)} in {len(files)} files."
+    )
+    _answer(as_json, {"files": files, "bytes": total}, "\n".join(lines))

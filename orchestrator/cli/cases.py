@@ -1,0 +1,107 @@
+"""The commands that make and check a case."""
+
+from __future__ import annotations
+
+import shlex
+import shutil
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orchestrator.cli.app import File, Json, open_campaign
+from orchestrator.cli.running import drive, signals_as_stop
+from orchestrator.cli.terminal import columns, say, show, show_json
+from orchestrator.errors import InputError
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def demo(as_json: Json = False) -> None:
+    """Optimize the built-in hull in a new folder, or go on with an unfinished demo."""
+    with signals_as_stop() as stop:
+        from orchestrator.report import write_report
+
+        folder = _demo_folder()
+        say(f"{'Continuing' if folder.exists() else 'Starting'} the demo in {folder}/")
+        if not folder.exists():
+            _copy("hull", folder)
+        campaign = open_campaign(folder)
+        drive(campaign, stop, as_json)
+    write_report([campaign], campaign.report_file)
+    (say if as_json else show)(f"report: {folder / campaign.report_file.name}")
+
+
+def init(
+    example: Annotated[str | None, typer.Argument(help="Leave it out to list them.")] = None,
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help="New or empty.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a ready case, or list them."""
+    examples = {
+        file.parent.name: file.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for file in sorted(EXAMPLES.glob("*/campaign.toml"))
+    }
+    if example is None:
+        show_json(examples) if as_json else show(columns(examples.items()))
+        return
+    if example not in examples:
+        from orchestrator.campaign.mistakes import hint
+
+        raise InputError(f"no example {example!r}; {hint(example, examples)}")
+    folder = folder or Path(example)
+    _copy(example, folder)
+    file = folder / "campaign.toml"
+    if as_json:
+        show_json({"file": str(file)})
+    else:
+        show(f"Wrote {file}. Next: towtank check {shlex.quote(str(file))}")
+
+
+def check(file: File, as_json: Json = False) -> None:
+    """Validate a campaign, and show one rendered input and each job script. Launches nothing."""
+    from orchestrator.campaign.preview import describe, preview
+
+    campaign = open_campaign(file)
+    campaign.check()
+    found = preview(campaign)
+    show_json(found) if as_json else show(describe(found))
+
+
+def schema() -> None:
+    """Write the campaign file's JSON Schema, for editors."""
+    from orchestrator.campaign.json_schema import json_schema
+
+    show_json(json_schema())
+
+
+def _demo_folder() -> Path:
+    for number in count(1):
+        folder = Path("towtank-demo" if number == 1 else f"towtank-demo-{number}")
+        try:
+            if not folder.exists() or open_campaign(folder).status().state not in (
+                "finished",
+                "running",
+            ):
+                break
+        except InputError:
+            continue  # not a demo of ours
+    return folder
+
+
+def _copy(example: str, folder: Path) -> None:
+    source = EXAMPLES / example
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} exists and is not a folder")
+    for path in source.iterdir():
+        if (folder / path.name).exists() and path.name != "__pycache__":
+            raise InputError(f"{folder / path.name} exists already; name a new folder")
+    for path in sorted(source.rglob("*")):
+        if path.is_file() and "__pycache__" not in path.parts[len(source.parts) :]:
+            target = folder / path.relative_to(source)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, target)
+            # Installers do not all keep a script's run bit.
+            if target.read_bytes().startswith(b"#!"):
+                target.chmod(target.stat().st_mode | 0o111)

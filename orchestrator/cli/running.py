@@ -1,0 +1,145 @@
+"""The commands that launch runs, and the one that stops them."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.app import File, Json, LevelName, open_campaign
+from orchestrator.cli.progress import Log, display, summary
+from orchestrator.cli.terminal import columns, say, show, show_json
+from orchestrator.errors import Stopped
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.campaign.status import Status
+
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run failed designs again.")]
+RerunMissing = Annotated[
+    bool,
+    typer.Option(
+        "--rerun-missing", help="Run a design again if new output rules find its folder gone."
+    ),
+]
+
+
+@contextmanager
+def signals_as_stop() -> Iterator[threading.Event]:
+    """A first signal stops the work between two steps; a second, at once."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # not under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def drive(campaign: Campaign, stop: threading.Event, as_json: bool, **how: bool) -> Status:
+    with display(campaign.name) as watch:
+        status = campaign.run(watch=watch, stop=stop, **how)
+    if as_json:
+        show_json(status.as_json())
+    else:
+        show(summary(campaign.name, status))
+    if status.state == "interrupted":
+        raise Stopped
+    return status
+
+
+def run(
+    file: File,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Begin a new history, reusing all valid results.")
+    ] = False,
+    retry_failed: RetryFailed = False,
+    rerun_missing: RerunMissing = False,
+    as_json: Json = False,
+) -> None:
+    """Start a campaign, or resume it."""
+    how = {"restart": restart, "retry_failed": retry_failed, "rerun_missing": rerun_missing}
+    with signals_as_stop() as stop:
+        drive(open_campaign(file), stop, as_json, **how)
+
+
+def evaluate(
+    file: File,
+    designs: Annotated[Path, typer.Argument(help="A table with a column for each variable.")],
+    level: LevelName = None,
+    retry_failed: RetryFailed = False,
+    rerun_missing: RerunMissing = False,
+    as_json: Json = False,
+) -> None:
+    """Evaluate a table of designs through the cache."""
+    with signals_as_stop() as stop:
+        from orchestrator.driver import table
+        from orchestrator.tables import read_designs
+
+        campaign = open_campaign(file)
+        campaign.check(search=False)
+        chosen = campaign.level(level)
+        rows = read_designs(designs, chosen.space.bounds())
+        tickets = table.tickets_for(chosen, [row.design for row in rows], retry_failed)
+        log = Log()
+        with campaign.dispatching(rerun_missing, stop) as dispatcher:
+            found = table.evaluate(
+                dispatcher, tickets, lambda n, of: log.write(f"{n} of {of} done")
+            )
+    if as_json:
+        show_json([evaluation.row() for evaluation in found])
+        return
+    outputs = list(dict.fromkeys(name for evaluation in found for name in evaluation.outputs))
+    lines = [
+        [
+            *evaluation.design.values(),
+            *(evaluation.outputs.get(name, "") for name in outputs),
+            evaluation.status + (" (reused)" if evaluation.reused else ""),
+            evaluation.reason or "",
+        ]
+        for evaluation in found
+    ]
+    show(columns([[*campaign.spec.variables, *outputs, "status", ""], *lines]))
+
+
+def grids(
+    file: File,
+    designs: Annotated[
+        Path | None, typer.Argument(help="A table of designs; the start design by default.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Study grid convergence: order, extrapolated value, each level's error and cost."""
+    from orchestrator.grids import print_study, study
+    from orchestrator.tables import read_designs
+
+    campaign = open_campaign(file)
+    campaign.check(search=False)
+    space = campaign.level().space
+    chosen = [row.design for row in read_designs(designs, space.bounds())] if designs else []
+    result = study(campaign, chosen or [space.start])
+    (show_json if as_json else print_study)(result)
+
+
+def stop(
+    file: File,
+    now: Annotated[bool, typer.Option("--now", help="End the running solvers too.")] = False,
+) -> None:
+    """Submit nothing more; running solvers finish unless --now is given."""
+    from orchestrator.driver.stopping import stop_campaign
+
+    say(stop_campaign(file, now, say))

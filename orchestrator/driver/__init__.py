@@ -1,0 +1,1 @@
+"""The driver: the process that turns requests into runs, each only once."""

@@ -1,0 +1,117 @@
+"""Whether a history can go on after an edit, and how a new one begins."""
+
+from __future__ import annotations
+
+import json
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
+
+from orchestrator.campaign.history import History
+from orchestrator.campaign.journal import FORMAT, Event
+from orchestrator.campaign.key import differences
+from orchestrator.campaign.level import Level
+from orchestrator.driver.dispatcher import Dispatcher
+from orchestrator.driver.table import evaluate
+from orchestrator.driver.ticket import Ticket
+from orchestrator.errors import InputError, TowtankError
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+
+
+def signature(campaign: Campaign) -> dict[str, Any]:
+    """All that steers the search, by readable name. Defaults are left out, so keys can be added."""
+    spec = campaign.spec
+    found: dict[str, Any] = {
+        "the list of variables": list(spec.variables),
+        "the list of levels": [level.name for level in spec.levels],
+        "objective": spec.objective and spec.objective.model_dump(exclude_defaults=True),
+        "constraints": [[k, c.lower, c.upper] for k, c in spec.constraints.items()],
+    }
+    found |= {f"variables.{name}": variable.entries() for name, variable in spec.variables.items()}
+    method = spec.algorithm.model_dump(exclude={"budget", "reuse"})
+    found |= {f"algorithm.{key}": value for key, value in method.items()}
+    for level in campaign.levels:
+        searched = {"cost", "model", "error", "sizes", "yields"}
+        own = level.spec.model_dump(include=searched, exclude_defaults=True) | level.setup
+        for name, rule in _rules(level).items():
+            if name in campaign.goal.names or not name:
+                own[f"outputs.{name}" if name else "how a run is judged"] = rule
+        found |= {f"{name} of level {level.name!r}": value for name, value in own.items()}
+    return dict(json.loads(json.dumps(found, default=str)))
+
+
+def can_go_on(campaign: Campaign, history: History) -> bool:
+    """False where a new history loses nothing. Raises where it is for the user to choose."""
+    if not history.level_names:
+        return False
+    changed = differences(history.begin["signature"], signature(campaign))
+    doubted = (history.end or {}).get("doubted") is not None
+    if (changed or doubted) and all(entry.value is None for entry in history.entries):
+        if history.entries:
+            campaign.say("No design has succeeded yet, so the search begins again.")
+        return False
+    if changed:
+        more = f" and {len(changed) - 8} more" if len(changed) > 8 else ""
+        raise InputError(
+            f"{campaign.file}: changed since the search began: {', '.join(changed[:8])}{more}.\n"
+            "Undo that, or pass --restart to begin a new history. It keeps the old one, "
+            "and reuses every result that is still valid."
+        )
+    return True
+
+
+def begin_event(campaign: Campaign, dispatcher: Dispatcher) -> Event:
+    objective = campaign.spec.objective
+    assert objective
+    levels = zip(campaign.levels, _costs(campaign, dispatcher), strict=True)
+    box = campaign.levels[-1].space.box
+    return {
+        "event": "begin",
+        "format": FORMAT,
+        "method": campaign.spec.algorithm.name,
+        "objective": objective.minimize or objective.maximize,
+        "sign": campaign.goal.sign,
+        "lower": box.lower.tolist(),
+        "upper": box.upper.tolist(),
+        "start": (box.start + 0.0).tolist(),
+        "levels": [
+            {"name": level.name, "cost": cost, "variables": level.space.layout}
+            for level, cost in levels
+        ],
+        "signature": signature(campaign),
+    }
+
+
+def _rules(level: Level) -> dict[str, str]:
+    case = level.case_or_none(level.space.start)
+    return case.rules if case else level.rules
+
+
+def _costs(campaign: Campaign, dispatcher: Dispatcher) -> list[float]:
+    """Declared, or else the start design's core time against the finest level that has a cost."""
+    levels = campaign.levels
+    declared = {level: level.spec.cost for level in levels if level.spec.cost}
+    if len(declared) == len(levels):
+        return list(declared.values())
+    yardstick = [*declared][-1] if declared else levels[-1]
+    campaign.say("Measuring the levels' costs on the start design.")
+    spent = {}
+    # One at a time and cheapest first, so that no level is yielded by another or slowed by it.
+    for level in (level for level in levels if level not in declared or level is yardstick):
+        (found,) = evaluate(dispatcher, [Ticket(level, level.space.start)])
+        if found.reason or not found.seconds:
+            raise TowtankError(
+                f"the cost of level {level.name!r} cannot be measured on the start design: "
+                f"{found.reason or 'its stored result has no time'}. Give the level a cost, "
+                "or the variables another start"
+            )
+        spent[level] = found.seconds * level.pool.nodes * level.pool.cores_per_run
+    dispatcher.delivered.clear()  # the search will ask for these runs, and pay for them
+    unit = declared.get(yardstick, 1.0) / spent[yardstick]
+    costs = [declared.get(level) or float(f"{spent[level] * unit:.3g}") for level in levels]
+    # Noise may make a coarser level look dearer than a finer one.
+    capped = [*accumulate(reversed(costs), min)][::-1]
+    costs = [declared.get(level, cost) for level, cost in zip(levels, capped, strict=True)]
+    campaign.say(", ".join(f"{lv.name} {c:g}" for lv, c in zip(levels, costs, strict=True)))
+    return costs

@@ -1,0 +1,61 @@
+"""Stored results that a history takes in without a request: the team's, and its own read anew."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from algorithms.problem import Array
+from orchestrator.campaign.evaluation import Evaluation
+from orchestrator.campaign.history import History
+from orchestrator.campaign.journal import Event
+from orchestrator.campaign.level import Level
+from orchestrator.driver.dispatcher import Dispatcher, evaluation_of
+from orchestrator.errors import InputError
+
+MOST_REUSED = 20_000  # the latest, on each level
+
+
+def team_results(dispatcher: Dispatcher) -> Iterator[tuple[Level, Array, Evaluation]]:
+    """All that the store holds for this set-up and within these bounds, successes first."""
+    session = dispatcher.session
+    for level in session.campaign.levels:
+        found = []
+        for run in session.store.results(level.setup_key, MOST_REUSED):
+            session.check_stop()
+            try:
+                x = level.space.vector(run.design)
+            except InputError:
+                continue
+            design = level.space.design(x)
+            case = level.case_or_none(design)
+            if run.asker == session.asker or not case or case.key != run.key:
+                continue
+            reading = dispatcher.cache.reading(level, case, run)
+            if reading and (reading.outputs is not None or run.trusted):
+                found.append((x, evaluation_of(design, level.name, (run, reading), reused=True)))
+        for x, evaluation in sorted(found, key=lambda pair: pair[1].reason is not None):
+            yield level, x, evaluation
+
+
+def rereadings(dispatcher: Dispatcher, history: History) -> list[Event]:
+    """New outputs for old evaluations, after an edit to rules that do not steer the search."""
+    session = dispatcher.session
+    events: list[Event] = []
+    kept = 0
+    for entry in history.entries:
+        session.check_stop()
+        old, level = entry.evaluation, session.campaign.levels[entry.level]
+        if old is None or old.run is None or old.reason is not None:
+            continue
+        case, run = level.case_or_none(old.design), session.store.run(old.run)
+        reading = dispatcher.cache.reading(level, case, run) if case and run else None
+        if reading is None or reading.outputs is None:
+            kept += 1
+        elif reading.outputs != old.outputs:
+            events.append({"event": "reread", "id": entry.number, "outputs": reading.outputs})
+    if kept:
+        session.say(
+            f"{kept} evaluations keep their old outputs: their folders are gone, "
+            "or the new rules fail on them."
+        )
+    return events

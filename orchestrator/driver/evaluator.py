@@ -1,0 +1,77 @@
+"""The objective as a plain function, with the cache and the pools behind it."""
+
+from __future__ import annotations
+
+import math
+import threading
+import weakref
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any, Self
+
+from orchestrator.campaign.evaluation import Evaluation
+from orchestrator.campaign.level import Level
+from orchestrator.campaign.space import AnyDesign
+from orchestrator.driver.dispatcher import Dispatcher
+from orchestrator.driver.table import evaluate, tickets_for
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+
+
+class Evaluator:
+    """Gives the value to minimize: the objective, negated if it is maximized; inf for a failure.
+
+    Its workers stay between calls, until `close` or the end of a `with` block.
+    """
+
+    def __init__(self, campaign: Campaign, level: Level) -> None:
+        box = level.space.box
+        self.bounds = list(zip(box.lower.tolist(), box.upper.tolist(), strict=True))
+        self._campaign, self._level = campaign, level
+        self._dispatcher: Dispatcher | None = None
+        self._lock = threading.RLock()
+        self._stack = ExitStack()
+        weakref.finalize(self, self._stack.close)
+
+    def __call__(self, design: AnyDesign) -> float:
+        return float(self.map([design])[0])
+
+    def map(self, *arguments: Any) -> list[Any]:
+        """`map(designs)` runs them side by side. SciPy calls `map(function, designs)`."""
+        *function, designs = arguments
+        designs = list(designs)
+        evaluations = self.evaluate(designs)
+        if function:
+            # The function may wrap this evaluator, and finds every run in the cache by now.
+            return [function[0](design) for design in designs]
+        with self._campaign.explaining():
+            return [self._value(evaluation) for evaluation in evaluations]
+
+    def evaluate(self, designs: Iterable[AnyDesign]) -> list[Evaluation]:
+        """With all outputs, and the reasons for failures."""
+        tickets = tickets_for(self._level, designs)
+        with self._lock, self._campaign.explaining():
+            if self._dispatcher is None:
+                self._dispatcher = self._stack.enter_context(self._campaign.dispatching())
+            try:
+                return evaluate(self._dispatcher, tickets)
+            except BaseException:
+                self.close()  # the next call begins afresh, and adopts what is running
+                raise
+
+    def close(self) -> None:
+        with self._lock:
+            self._dispatcher = None
+            self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _value(self, found: Evaluation) -> float:
+        if found.reason is not None:
+            return math.inf
+        return self._campaign.goal.outcome(found.design, found.outputs, found.level)[0].value

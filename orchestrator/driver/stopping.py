@@ -1,0 +1,64 @@
+"""`towtank stop`. It works through files, so it reaches a driver or solver on any host."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from orchestrator.campaign.campaign import Campaign, locate
+from orchestrator.campaign.home import Home
+from orchestrator.errors import InputError
+from orchestrator.runs import Liveness, RunFolder
+from orchestrator.store.database import Database
+from orchestrator.store.store import Store
+
+_PATIENCE = 30.0
+
+
+def stop_campaign(file: Path, now: bool, say: Callable[[str], None]) -> str:
+    """What happened, in words. Stopping the driver needs no valid campaign file."""
+    home = Home(locate(file))
+    if not locate(file).exists() and not home.path.exists():
+        raise InputError(f"{file}: no such campaign file")
+    driver = home.driver()
+    home.ask_to_stop()
+    if not driver:
+        outcome = "No driver was running."
+    elif _await(lambda: home.driver() is None):
+        outcome = "The driver has stopped."
+    else:
+        outcome = f"The driver on {driver.get('host')} has not answered; it stops when it wakes."
+    if not now:
+        return f"{outcome} Any running solvers go on; `towtank run` collects them."
+    liveness = Liveness()
+    going = [
+        f for f in _folders(Campaign(file, say)) if liveness.fate(f).state in ("alive", "unstarted")
+    ]
+    for folder in going:
+        with suppress(FileNotFoundError):
+            if not folder.fence():
+                folder.cancel()
+    ended = _await(lambda: all(liveness.fate(folder).state != "alive" for folder in going))
+    return f"{outcome} {len(going)} running solver(s) {'ended' if ended else 'told to end'}."
+
+
+def _folders(campaign: Campaign) -> list[RunFolder]:
+    """Of this campaign's attempts. The store gives only their names, within our own folder."""
+    known = campaign.home.known_id()
+    if known is None:
+        return []
+    with closing(Database(campaign.address, say=campaign.say)) as database:
+        running = Store(database).running(known)
+    names = {Path(run.folder).name for run in running if run.folder}
+    return [RunFolder(campaign.runs / name) for name in sorted(names - {".."})]
+
+
+def _await(done: Callable[[], bool]) -> bool:
+    deadline = time.monotonic() + _PATIENCE
+    while not done():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.1)
+    return True

@@ -1,0 +1,62 @@
+"""Finds the restart files that a run starts from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from adapters.adapter import Design
+from orchestrator.campaign.level import Level
+from orchestrator.driver.cache import Cache
+from orchestrator.errors import InputError
+from orchestrator.store.records import Run
+from orchestrator.store.store import Store
+
+_NEIGHBOURS = 2000  # the latest results among which the nearest is sought
+_TRIED = 20  # of them, whose files may be gone
+
+
+def warm_start(
+    level: Level, design: Design, store: Store, cache: Cache
+) -> tuple[list[tuple[Path, str]], str | None]:
+    """The files with their relative names, and what the run's record says of them."""
+    source = level.warm_source
+    if source is None:
+        return [], None
+    causes = []
+    for run in _sources(level, source, design, store):
+        case = source.case_or_none(run.design)
+        if not case or not cache.success(source, case, [run]):
+            continue
+        folder = cache.kept_folder(run)
+        if folder is None or run.pruned:
+            causes.append(f"the folder of run {run.id[:12]} is gone or pruned")
+            continue
+        matches = {
+            pattern: sorted(folder.glob(pattern)) for pattern in source.adapter.settings.restart
+        }
+        if missing := [pattern for pattern, paths in matches.items() if not paths]:
+            causes.append(f"{missing[0]} is gone from run {run.id[:12]}")
+            continue
+        paths = dict.fromkeys(path for found in matches.values() for path in found)
+        whose = "the same" if run.design == design else "the nearest"
+        note = f"warm: from run {run.id[:12]}, {whose} design on level {source.name!r}"
+        return [(path, str(path.relative_to(folder))) for path in paths], note
+    return [], f"cold: {causes[0] if causes else f'level {source.name!r} has no result for it'}"
+
+
+def _sources(level: Level, source: Level, design: Design, store: Store) -> Iterator[Run]:
+    if case := source.case_or_none(design):
+        yield from store.runs_of(case.key)
+    if level.spec.warm_start_nearest:
+        box = source.space.box
+        here = box.to_unit(source.space.vector(design))
+        distances: list[tuple[float, Run]] = []
+        for run in store.results(source.setup_key, _NEIGHBOURS):
+            with suppress(InputError):  # a colleague's design outside our box
+                there = box.to_unit(source.space.vector(run.design))
+                distances.append((float(np.linalg.norm(there - here)), run))
+        yield from (run for _, run in sorted(distances, key=lambda pair: pair[0])[:_TRIED])

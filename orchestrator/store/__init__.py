@@ -1,0 +1,1 @@
+"""The SQL store that caches every run. Only drivers open it."""

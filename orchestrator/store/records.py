@@ -1,0 +1,78 @@
+"""Rows of the store as plain values. Imports are checked against these too."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from adapters.adapter import Value
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A run as one set of rules reads it. `outputs` is None where the design failed."""
+
+    rules: dict[str, str]
+    outputs: dict[str, Value] | None
+    reason: str | None = None
+
+
+@dataclass
+class Run:
+    """One attempt; the schema explains the fields."""
+
+    id: str
+    key: str
+    setup: str
+    state: Literal["running", "done", "timeout", "lost"]
+    driver: str
+    asker: str
+    campaign: str
+    campaign_name: str
+    level: str
+    design: dict[str, Value]
+    inputs: dict[str, str]
+    username: str
+    shape: str
+    trusted: bool = False
+    imported: bool = False
+    pruned: bool = False
+    invalid: str | None = None
+    parent: str | None = None
+    folder: str | None = None
+    timeout: float | None = None
+    created: float = 0.0
+    process: dict[str, Any] | None = None
+    host: str | None = None
+    job: str | None = None
+    started: float | None = None
+    seconds: float | None = None
+    codes: list[tuple[int, int]] | None = None
+    complete: bool | None = None
+    reason: str | None = None
+    warm: str | None = None
+    readings: list[Reading] = field(default_factory=list)
+
+    def reading(self, rules: dict[str, str]) -> Reading | None:
+        """What these rules give, if it is known without the folder."""
+        for reading in self.readings:
+            if reading.rules == rules:
+                return reading
+        for reading in self.readings:
+            # Dropping an output changes none of the others.
+            if reading.outputs is not None and rules.items() <= reading.rules.items():
+                dropped = reading.rules.keys() - rules.keys()
+                return Reading(
+                    rules, {k: v for k, v in reading.outputs.items() if k not in dropped}
+                )
+        return None
+
+
+@dataclass(frozen=True)
+class Owner:
+    """The driver that holds a claim."""
+
+    username: str
+    host: str
+    pid: int
+    lapsed: float  # seconds since its lease ran out; negative while it holds

@@ -1,0 +1,90 @@
+"""The tables. A change here needs a migration, a new REVISION and a frozen store in the tests."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    MetaData,
+    String,
+    Table,
+    Text,
+)
+
+REVISION = "1"
+VERSION_TABLE = "towtank_version"
+
+metadata = MetaData()
+
+# One row for each attempt. Times are seconds since 1970; `created` is on the database's clock.
+runs = Table(
+    "towtank_runs",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("key", String(64), nullable=False),
+    Column("claim", String(64)),  # the key while it runs, so that only one attempt can
+    Column("setup", String(64), nullable=False),
+    Column("state", String(16), nullable=False),  # running, done, timeout or lost
+    Column("trusted", Boolean, nullable=False),  # its set-up was known to work
+    Column("imported", Boolean, nullable=False),  # from a table, not from a run of ours
+    Column("pruned", Boolean, nullable=False),
+    Column("invalid", Text),  # who set it aside, and why
+    Column("parent", String(32)),  # the finer run that this is a stage of
+    Column("driver", String(32), nullable=False),
+    Column("asker", String(64), nullable=False),  # a campaign's history, or one `eval`
+    Column("campaign", String(32), nullable=False),
+    Column("campaign_name", Text, nullable=False),
+    Column("level", Text, nullable=False),
+    Column("design", JSON, nullable=False),
+    Column("inputs", JSON, nullable=False),
+    Column("username", Text, nullable=False),
+    Column("folder", Text),
+    Column("shape", Text, nullable=False),
+    Column("timeout", Double),
+    Column("created", Double, nullable=False),
+    Column("process", JSON(none_as_null=True)),  # what a host or queue can be asked about
+    Column("host", Text),
+    Column("job", Text),
+    Column("started", Double),
+    Column("seconds", Double),
+    Column("codes", JSON(none_as_null=True)),
+    Column("complete", Boolean),
+    Column("reason", Text),
+    Column("warm", Text),  # where it started from, or why it started cold
+    Index("towtank_runs_key", "key"),
+    Index("towtank_runs_claim", "claim", unique=True),
+    Index("towtank_runs_setup", "setup", "trusted"),
+    Index("towtank_runs_campaign", "campaign", "state"),
+)
+
+# A run as read by one set of rules. `outputs` is null where it failed.
+readings = Table(
+    "towtank_readings",
+    metadata,
+    Column("run", String(32), primary_key=True),
+    Column("rules_key", String(64), primary_key=True),
+    Column("rules", JSON, nullable=False),
+    Column("outputs", JSON(none_as_null=True)),
+    Column("reason", Text),
+)
+
+# Each asker that got a run without paying for it.
+reuses = Table(
+    "towtank_reuses",
+    metadata,
+    Column("run", String(32), primary_key=True),
+    Column("asker", String(64), primary_key=True),
+)
+
+# One lease covers all the claims of a driver.
+drivers = Table(
+    "towtank_drivers",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("username", Text, nullable=False),
+    Column("host", Text, nullable=False),
+    Column("pid", Integer, nullable=False),
+    Column("lease", Double, nullable=False),
+)

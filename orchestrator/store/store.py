@@ -1,0 +1,202 @@
+"""What a driver does with the store: look up, claim, record."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+
+from orchestrator.store.database import Database
+from orchestrator.store.records import Owner, Reading, Run
+from orchestrator.store.schema import drivers, readings, reuses, runs
+
+LEASE = 60.0
+
+_FIELDS = [column for column in runs.columns if column.name != "claim"]
+_NAMES = [column.name for column in _FIELDS]
+WITH_READINGS = sa.select(
+    *_FIELDS, readings.c.rules, readings.c.outputs, readings.c.reason.label("verdict")
+).outerjoin(readings, readings.c.run == runs.c.id)
+VALID = sa.and_(runs.c.invalid.is_(None), runs.c.state != "lost")
+_BY_KEY = WITH_READINGS.where(runs.c.key == sa.bindparam("key"), VALID)
+_IDS_BY_KEY = sa.select(runs.c.id).where(runs.c.key == sa.bindparam("key"), VALID)
+_WHILE_RUNNING = runs.update().where(runs.c.id == sa.bindparam("run"), runs.c.state == "running")
+
+
+class _Overtaken(Exception):
+    """Rolls a claim back."""
+
+
+class Store:
+    def __init__(self, database: Database) -> None:
+        self.database = database
+        self._insert_run = database.insert_new(runs).values(created=database.now)
+        self._insert_reading = database.insert_new(readings)
+        self._insert_reuse = database.insert_new(reuses)
+
+    def runs_of(self, key: str) -> list[Run]:
+        """The results for a key, oldest first, and the attempt that holds its claim."""
+        return self.database.read(lambda c: gather(c.execute(_BY_KEY, {"key": key})))
+
+    def find(self, *conditions: sa.ColumnElement[bool], latest: int | None = None) -> list[Run]:
+        query = WITH_READINGS.where(*conditions)
+        if latest:
+            query = query.order_by(runs.c.created.desc()).limit(latest)
+        return self.database.read(lambda connection: gather(connection.execute(query)))
+
+    def run(self, run: str) -> Run | None:
+        return next(iter(self.find(runs.c.id == run)), None)
+
+    def running(self, campaign: str) -> list[Run]:
+        return self.find(runs.c.campaign == campaign, runs.c.state == "running")
+
+    def results(self, setup: str, latest: int) -> list[Run]:
+        return self.find(runs.c.setup == setup, runs.c.state == "done", VALID, latest=latest)
+
+    def claim(self, run: Run, seen: Iterable[str], stages: Sequence[Run] = ()) -> bool:
+        """Commit an attempt, unless its key has gained a run besides those `seen`.
+
+        Its stages are claimed with it, each unless someone else holds it.
+        """
+
+        def work(connection: sa.Connection) -> None:
+            connection.execute(self._insert_run, _row(run) | {"claim": run.key})
+            # After the insert, so that a rival is either blocked by it or seen here.
+            found = set(connection.scalars(_IDS_BY_KEY, {"key": run.key}))
+            if found - set(seen) != {run.id}:
+                raise _Overtaken
+            for stage in stages:
+                connection.execute(self._insert_run, _row(stage) | {"claim": stage.key})
+
+        try:
+            self.database.write(work)
+        except _Overtaken:
+            return False
+        return True
+
+    def note_start(self, run: Run, process: Mapping[str, Any]) -> None:
+        values = {"run": run.id, "process": process, "host": run.host, "job": run.job}
+        self.database.write(lambda connection: connection.execute(_WHILE_RUNNING, values))
+
+    def finish(self, run: Run) -> bool:
+        """Record an ending and free the claim. False if someone else has ended it already."""
+        ending = "state driver trusted host job started seconds codes complete reason warm"
+        row = _row(run)
+        values = {name: row[name] for name in ending.split()} | {"run": run.id, "claim": None}
+
+        def work(connection: sa.Connection) -> bool:
+            if not connection.execute(_WHILE_RUNNING, values).rowcount:
+                return False
+            for reading in run.readings:
+                connection.execute(self._insert_reading, reading_row(run.id, reading))
+            return True
+
+        return self.database.write(work)
+
+    def lose_stages(self, run: Run) -> None:
+        stages = [runs.c.campaign == run.campaign, runs.c.state == "running"]
+        self.update([*stages, runs.c.parent == run.id], state="lost", claim=None, reason=run.reason)
+
+    def add(self, finished: Sequence[Run]) -> None:
+        """Record results that needed no claim."""
+
+        def work(connection: sa.Connection) -> None:
+            for run in finished:
+                connection.execute(self._insert_run, _row(run))
+                for reading in run.readings:
+                    connection.execute(self._insert_reading, reading_row(run.id, reading))
+
+        self.database.write(work)
+
+    def add_reading(self, run: Run, reading: Reading) -> None:
+        row = reading_row(run.id, reading)
+        self.database.write(lambda connection: connection.execute(self._insert_reading, row))
+        run.readings.append(reading)
+
+    def note_reuses(self, asker: str, reused: Iterable[str], wait: bool = True) -> None:
+        if rows := [{"run": run, "asker": asker} for run in reused]:
+            self.database.write(lambda c: c.execute(self._insert_reuse, rows), wait=wait)
+
+    def proven(self, setup: str) -> bool:
+        """Whether a set-up has had a success."""
+        query = sa.select(runs.c.id).where(
+            runs.c.setup == setup, runs.c.trusted == sa.true(), ~runs.c.imported, VALID
+        )
+        return self.database.read(lambda c: c.scalar(query.limit(1))) is not None
+
+    def trust(self, setup: str, driver: str) -> None:
+        """A driver had a success, so its earlier failures were the designs' fault."""
+        self.update([runs.c.setup == setup, ~runs.c.trusted, runs.c.driver == driver], trusted=True)
+
+    def longest(self, setup: str, shape: str) -> float | None:
+        query = sa.select(sa.func.max(runs.c.seconds)).where(
+            runs.c.setup == setup, runs.c.shape == shape, runs.c.state == "done", VALID
+        )
+        longest: float | None = self.database.read(lambda connection: connection.scalar(query))
+        return longest
+
+    def relocate(self, old: str, new: str) -> None:
+        """Follow a folder that was moved."""
+        inside = sa.func.substr(runs.c.folder, 1, len(old) + 1) == old + "/"
+        self.update([inside], folder=sa.literal(new) + sa.func.substr(runs.c.folder, len(old) + 1))
+
+    def update(self, conditions: Sequence[sa.ColumnElement[bool]], **values: Any) -> int:
+        change = runs.update().where(*conditions).values(**values)
+        return self.database.write(lambda connection: connection.execute(change).rowcount)
+
+    def enrol(self, driver: str, username: str, host: str, pid: int) -> None:
+        insert = self.database.insert_new(drivers).values(
+            id=driver, username=username, host=host, pid=pid, lease=self.database.now + LEASE
+        )
+        self.database.write(lambda connection: connection.execute(insert))
+
+    def renew(self, driver: str, seconds: float = LEASE) -> None:
+        """A lease of no seconds is a farewell, which waits for no one."""
+        lease = self.database.now + seconds
+        change = drivers.update().where(drivers.c.id == driver).values(lease=lease)
+        self.database.write(lambda connection: connection.execute(change), wait=seconds > 0)
+
+    def owner(self, run: Run) -> Owner | None:
+        lapsed = self.database.now - drivers.c.lease
+        query = sa.select(drivers.c.username, drivers.c.host, drivers.c.pid, lapsed)
+        row = self.database.read(
+            lambda c: c.execute(query.where(drivers.c.id == run.driver)).first()
+        )
+        return Owner(*row) if row else None
+
+
+def gather(rows: Iterable[Sequence[Any]]) -> list[Run]:
+    """Rows of WITH_READINGS as runs, oldest first."""
+    found: dict[str, Run] = {}
+    for *fields, rules, outputs, verdict in rows:
+        run = found.get(fields[0]) or Run(**dict(zip(_NAMES, fields, strict=True)))
+        found[run.id] = run
+        if rules is not None:
+            run.readings.append(Reading(rules, outputs, verdict))
+    return sorted(found.values(), key=lambda run: (run.created, run.id))
+
+
+def run_row(run: Run) -> dict[str, Any]:
+    return {name: _plain(getattr(run, name)) for name in _NAMES}
+
+
+def reading_row(run: str, reading: Reading) -> dict[str, Any]:
+    key = hashlib.sha256(json.dumps(reading.rules, sort_keys=True).encode()).hexdigest()
+    return vars(reading) | {"run": run, "rules_key": key, "reason": _plain(reading.reason)}
+
+
+def _row(run: Run) -> dict[str, Any]:
+    """Without the time of creation, which the database sets."""
+    row = run_row(run)
+    del row["created"]
+    return row
+
+
+def _plain(value: Any) -> Any:
+    """Logs hold bytes that PostgreSQL refuses as text."""
+    if isinstance(value, str) and not (value.isascii() and "\0" not in value):
+        return value.encode(errors="replace").decode().replace("\0", "?")
+    return value
