@@ -1,0 +1,84 @@
+"""The history as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from algorithms.auto.kernel import Indices
+from algorithms.method import Observation
+from algorithms.problem import Array
+
+Mask = NDArray[np.bool_]
+HUGE = 1e100  # larger values are cut, so that their squares stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """A row for each run. A failed run has an infinite value, and a pending one has NaN."""
+
+    u: Array
+    level: Indices
+    value: Array
+    violation: Array
+    prior: Mask
+    constraints: NDArray[np.object_]
+
+    @classmethod
+    def of(cls, observations: Sequence[Observation], dimension: int) -> Runs:
+        outcomes = [seen.outcome for seen in observations]
+        return cls(
+            np.array([seen.u for seen in observations], float).reshape(-1, dimension),
+            np.array([seen.level for seen in observations], np.intp),
+            np.array([min(max(o.value, -HUGE), HUGE) if o.ok else np.inf for o in outcomes]),
+            np.array([o.violation for o in outcomes], float),
+            np.array([seen.prior for seen in observations], bool),
+            np.fromiter((o.constraints for o in outcomes), object, len(outcomes)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def __getitem__(self, rows: Mask | Indices) -> Runs:
+        return Runs(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def __add__(self, other: Runs) -> Runs:
+        names = (field.name for field in fields(self))
+        return Runs(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+    @cached_property
+    def ok(self) -> Mask:
+        return np.isfinite(self.value)
+
+    @cached_property
+    def order(self) -> Indices:
+        """Feasible by value, then infeasible by violation, then failed."""
+        return np.lexsort((self.value, self.violation))
+
+    def distances(self, u: Array) -> Array:
+        """The root mean square over the variables, so that the cube's diagonal is 1."""
+        gaps = self.u - u
+        return np.asarray(np.sqrt(np.einsum("ij,ij->i", gaps, gaps) / len(u)))
+
+
+class Ledger:
+    """Keeps `Runs` up with the observations, without converting them all each time."""
+
+    def __init__(self, dimension: int) -> None:
+        self._dimension = dimension
+        self._runs = Runs.of([], dimension)
+        self._last: Observation | None = None
+
+    def read(self, observations: Sequence[Observation]) -> Runs:
+        count = len(self._runs)
+        # A failure that is tried again leaves the list.
+        if count > len(observations) or (count and observations[count - 1] is not self._last):
+            self._runs, count = Runs.of([], self._dimension), 0
+        if count < len(observations):
+            self._runs += Runs.of(observations[count:], self._dimension)
+            self._last = observations[-1]
+        return self._runs

@@ -1,0 +1,133 @@
+"""The objective, the constraints and the chance of success, modelled on some of the runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit, log_ndtr
+
+from algorithms.auto.failures import Success
+from algorithms.auto.kernel import Points, priors
+from algorithms.auto.process import Process, fit
+from algorithms.auto.regions import Region
+from algorithms.auto.runs import Runs
+from algorithms.auto.values import Warp, warps
+from algorithms.problem import Array
+
+Note = dict[str, Any]
+
+
+class Surrogate:
+    """Works in coordinates z that put the region and its runs in [-1, 1]ⁿ.
+
+    Parameters are kept in `note` under the region's name, and refitted as `clock`, the number of
+    results so far, moves on.
+    """
+
+    def __init__(self, region: Region, note: Note, clock: int) -> None:
+        runs = region.runs
+        self.region, self._note, self._clock = region, note, clock
+        low = np.minimum(runs.u.min(axis=0), region.lower)
+        high = np.maximum(runs.u.max(axis=0), region.upper)
+        self._middle, self._half = (low + high) / 2, (high - low).max() / 2
+        self.lower, self.upper = self.to_z(region.lower), self.to_z(region.upper)
+        self.levels = np.unique(runs.level[runs.ok])
+        self.good = runs[runs.ok]
+        self.objective, self.warp = self._objective(runs[~runs.ok])
+        self.constraints, self._limits = self._constraints(runs[np.isnan(runs.value)])
+        ended = runs[~np.isnan(runs.value)]
+        self.success = None if ended.ok.all() else Success(self.to_z(ended.u), ended.ok)
+
+    def to_z(self, u: Array) -> Array:
+        return np.asarray((u - self._middle) / self._half)
+
+    def to_unit(self, z: Array) -> Array:
+        u = self._middle + z * self._half
+        return np.where(u < 1e-12, 0.0, np.where(u > 1 - 1e-12, 1.0, u))
+
+    def predict(self, z: Array) -> tuple[Array, Array]:
+        """The finest level's mean and standard deviation, in warped values."""
+        mean, deviation = self.objective.moments(self.objective.finest(z))
+        return mean[:, 0], deviation[:, 0]
+
+    @property
+    def restricted(self) -> bool:
+        return self.constraints is not None or (self.success is not None and self.success.has_edge)
+
+    def margins(self, z: Array, caution: float) -> Array:
+        """A column for each limit, positive where it holds by `caution` standard deviations."""
+        columns = []
+        if self.constraints:
+            mean, deviation = self.constraints.moments(self.constraints.finest(z))
+            columns.append(self._limits - mean - caution * deviation)
+        if self.success and self.success.has_edge:
+            columns.append((self.success.odds(z)[:, None] - 1.5 * caution) / 30)
+        return np.hstack(columns)
+
+    def log_chance(self, z: Array) -> Array:
+        """Of a run that succeeds and is feasible."""
+        total = np.zeros(len(z))
+        if self.constraints:
+            mean, deviation = self.constraints.moments(self.constraints.finest(z))
+            total += log_ndtr((self._limits - mean) / deviation).sum(axis=1)
+        if self.success:
+            total += log_expit(self.success.odds(z))
+        return total
+
+    def _points(self, runs: Runs, levels: Any) -> Points:
+        return Points(self.to_z(runs.u), np.searchsorted(levels, runs.level))
+
+    def _objective(self, valueless: Runs) -> tuple[Process, Warp]:
+        good, count = self.good, len(self.levels)
+        # A failed run will teach nothing more, so it lowers the uncertainty like a pending one.
+        points = self._points(good + valueless[np.isin(valueless.level, self.levels)], self.levels)
+        choices = warps(good.value, good.level)
+        name = f"{self.region.name}/{count}"
+        at, kept, *theta = self._note.get(name, (None, 0))
+        kept = min(kept, len(choices) - 1)
+        if self._due(at):
+            known = self._points(good, self.levels)
+            theta = self._fit(theta, known, choices[kept].y[:, None], count)
+            if len(choices) > 1:
+                process = Process(np.array(theta), known, choices[kept].y[:, None], count)
+                misfits = process.misfits(np.column_stack([warp.y for warp in choices]))
+                best = int(np.argmin(misfits + [warp.cost for warp in choices]))
+                if best != kept:
+                    kept, theta = best, self._fit(theta, known, choices[best].y[:, None], count)
+            self._note[name] = [self._clock, kept, *theta]
+        return Process(np.array(theta), points, choices[kept].y[:, None], count), choices[kept]
+
+    def _constraints(self, pending: Runs) -> tuple[Process | None, Array]:
+        """A model of the constraints that some run breaks, and their limits in its units."""
+        good = self.good
+        if not good.violation.any():
+            return None, np.empty(0)
+        sizes = np.array([len(row) for row in good.constraints])
+        good = good[sizes == sizes[good.level.argmax()]]
+        values = np.clip(np.stack(list(good.constraints)), -1e100, 1e100)
+        values = values[:, (values.max(axis=0) > 0) & (np.ptp(values, axis=0) > 0)]
+        if not values.size:
+            return None, np.empty(0)
+        levels = np.unique(good.level)
+        y = (values - values.mean(axis=0)) / values.std(axis=0)
+        name = f"{self.region.name}/{len(levels)}/limits"
+        at, *theta = self._note.get(name, (None,))
+        if self._due(at):
+            theta = self._fit(theta, self._points(good, levels), y, len(levels))
+            self._note[name] = [self._clock, *theta]
+        points = self._points(good + pending[np.isin(pending.level, levels)], levels)
+        process = Process(np.array(theta), points, y, len(levels))
+        return process, -values.mean(axis=0) / values.std(axis=0)
+
+    def _due(self, fitted_at: int | None) -> bool:
+        return fitted_at is None or self._clock - fitted_at >= self.region.patience
+
+    def _fit(self, theta: list[float], points: Points, y: Array, levels: int) -> list[float]:
+        fresh = priors(points.z.shape[1], levels)[0]
+        starts = [np.array(theta)] if theta else [fresh]
+        # A warm start alone may stay with an early mistake, such as taking detail for noise.
+        if theta and self._clock % 3 == 0:
+            starts.append(fresh)
+        steps = self.region.effort if theta else 2 * self.region.effort
+        return [round(value, 3) for value in fit(points, y, levels, starts, steps).tolist()]
