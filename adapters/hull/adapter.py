@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, Field, PositiveFloat
 
 from adapters.adapter import Adapter, Context, Design, Settings, SetupError, Shape, Value
+from adapters.command.solver import Identity
+from adapters.command.sources import imported_files, module_files
 from adapters.hull.family import Limit, body_plan, change_limit, refuse_breaches, sonar_limit
 from adapters.hull.generated import generated_hull
 from adapters.hull.geometry import (
@@ -23,10 +24,11 @@ from adapters.hull.hydrostatics import hydrostatics
 from adapters.hull.michell import DENSITY, GRIDS, OUTPUTS, VISCOSITY
 from adapters.hull.numbers import Array
 from adapters.hull.plot3d import format_plot3d, parse_plot3d
+from adapters.outputs import Output
 from adapters.plan import PLACEHOLDERS, InputFile, Plan, Step
 
-_HULL, _RESULT = "hull.x", "resistance.json"
-_SOLVER_SOURCES = ("solver.py", "michell.py", "hydrostatics.py", "plot3d.py", "numbers.py")
+_SOLVER, _HULL, _RESULT = "adapters.hull.solver", "hull.x", "resistance.json"
+_OUTPUTS = {name: Output(file=_RESULT, key=name) for name in OUTPUTS}
 
 
 class Sonar(BaseModel):
@@ -67,27 +69,32 @@ class HullAdapter(Adapter):
             limit = sonar_limit(*original, sonar.diameter, sonar.height)
             if limit.excess > 0:
                 raise SetupError("sonar", f"on the original hull, {limit.breach}")
-        sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SOLVER_SOURCES)
-        self._identity = {"solver": settings.version or hashlib.sha256(sources).hexdigest()}
+        self._solver = Identity(settings, context)
+        self._solver.track(settings.track)
+        if settings.version is None:
+            root = Path(__file__).parents[2]
+            for name, path in imported_files(module_files(_SOLVER, root), root, "adapters").items():
+                self._solver.add(f"module {name}", path, "adapter")
 
     def build(self, design: Design) -> tuple[Array, list[Limit]]:
         """A design's hull in metres, and how it stands to each geometric limit."""
-        variant = self.family.variant(coefficients(design, self.context))
-        hull, original = hydrostatics(variant.nodes), self.family.particulars
+        changed, thickness = self.family.changed(coefficients(design, self.context))
+        nodes = self.family.held(changed)
+        hull, original = hydrostatics(nodes), self.family.particulars
         limits = [
-            variant.thickness,
+            thickness,
             change_limit("beam", hull.beam, original.beam, self.settings.beam_change),
             change_limit("draft", hull.draft, original.draft, self.settings.draft_change),
         ]
         if sonar := self.settings.sonar:
-            limits.append(sonar_limit(variant.nodes, hull, sonar.diameter, sonar.height))
-        return variant.nodes * self.settings.scale, limits
+            limits.append(sonar_limit(nodes, hull, sonar.diameter, sonar.height))
+        return nodes * self.settings.scale, limits
 
     def plan(self, design: Design) -> Plan:
         nodes, limits = self.build(design)
         refuse_breaches(limits)
         # -P keeps the run folder off the module path.
-        program = (PLACEHOLDERS["python"], "-P", "-m", "adapters.hull.solver", _HULL, _RESULT)
+        program = (PLACEHOLDERS["python"], "-P", "-m", _SOLVER, _HULL, _RESULT)
         return Plan(
             files={_HULL: InputFile.of(format_plot3d(nodes))},
             steps=(Step((*program, *self._options())),),
@@ -100,7 +107,10 @@ class HullAdapter(Adapter):
         return [f"--{name}={getattr(self.settings, name)!r}" for name in names]
 
     def identity(self) -> Mapping[str, str]:
-        return self._identity
+        return self._solver.parts
+
+    def outside_files(self) -> Sequence[Path]:
+        return self._solver.files
 
     def setup(self) -> Mapping[str, str]:
         names = ("scale", "beam_change", "draft_change", "sonar")
@@ -109,11 +119,11 @@ class HullAdapter(Adapter):
         return family_setup(self.family, self.context) | values | conditions
 
     def rules(self) -> Mapping[str, Any]:
-        return {name: {"file": _RESULT, "json": name} for name in OUTPUTS}
+        return {name: rule.model_dump(exclude_defaults=True) for name, rule in _OUTPUTS.items()}
 
     def read(self, folder: Path) -> dict[str, Value]:
-        raise NotImplementedError
+        return {name: rule.read(folder) for name, rule in _OUTPUTS.items()}
 
     def shape(self, design: Design) -> Shape:
-        nodes = self.family.variant(coefficients(design, self.context)).nodes
-        return body_plan(nodes, self.family.particulars, self.settings.scale)
+        changed, _ = self.family.changed(coefficients(design, self.context))
+        return body_plan(self.family.held(changed), self.family.particulars, self.settings.scale)

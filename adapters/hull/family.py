@@ -22,14 +22,6 @@ class Limit:
     breach: str
 
 
-@dataclass(frozen=True, eq=False)
-class Variant:
-    """A changed hull, and how far it is from crossing its centreplane."""
-
-    nodes: Array
-    thickness: Limit
-
-
 class Family:
     """An original plus a sum of modes, scaled back to the original's length and displacement."""
 
@@ -39,17 +31,17 @@ class Family:
         self.particulars = hydrostatics(original)
         self._off_centre = original[1] > 1e-3 * self.particulars.beam
 
-    def variant(self, coefficients: Iterable[float], *, hold: bool = True) -> Variant:
+    def changed(self, coefficients: Iterable[float]) -> tuple[Array, Limit]:
+        """The original plus its modes, and how near that comes to crossing the centreplane."""
         nodes = self.original.copy()
         # Not a matrix product, whose last digits depend on the CPU.
         for coefficient, mode in zip(coefficients, self.modes, strict=True):
             nodes += coefficient * mode
         thinnest = float((nodes[1][self._off_centre] / self.original[1][self._off_centre]).min())
         nodes[1] = np.maximum(nodes[1], 0)
-        thickness = Limit(-thinnest, "the hull crosses its centreplane")
-        return Variant(self._held(nodes) if hold else nodes, thickness)
+        return nodes, Limit(-thinnest, "the hull crosses its centreplane")
 
-    def _held(self, nodes: Array) -> Array:
+    def held(self, nodes: Array) -> Array:
         """Stretch x about midship, then y and z alike about the waterline."""
         try:
             changed = hydrostatics(nodes)
@@ -57,9 +49,8 @@ class Family:
             swell = math.sqrt(self.particulars.volume / (changed.volume * stretch))
         except (ValueError, ZeroDivisionError):
             raise DesignRefused("the hull has no waterline or no volume") from None
-        nodes[0] += (stretch - 1) * (nodes[0] - changed.midship)
-        nodes[1:] *= swell
-        return nodes
+        x, y, z = nodes
+        return np.array([x + (stretch - 1) * (x - changed.midship), swell * y, swell * z])
 
 
 def refuse_breaches(limits: Sequence[Limit]) -> None:

@@ -14,7 +14,7 @@ from adapters.hull.numbers import Array
 LENGTH, BEAM, DRAFT = 5.72, 0.76, 0.248
 
 _STATIONS, _ROWS = 71, 29
-_FULLNESS = 2.3739  # of the midship section; chosen to displace 0.549 m³
+_FULLNESS = 2.3516  # of the midship section; chosen to displace 0.549 m³
 _DOME_LENGTH, _DOME_NOSE, _DOME_WIDTH, _DOME_HEIGHT, _DOME_AXIS = 0.8, 0.17, 0.118, 0.09, -0.28
 
 
@@ -45,6 +45,7 @@ def _section(aft: float) -> Array:
     z = bottom + (deck - bottom) * np.linspace(1, 0, 600) ** 2
     depth, height = np.clip(-z / keel, 0, 1), np.maximum(z / deck, 0)
     power = _FULLNESS + (1.3 - _FULLNESS) * fore**1.3 - 0.3 * stern
+    power += 1.5 * _fade(aft / _DOME_LENGTH)  # the neck that carries the dome
     y = max(half_beam, 0) * (1 - depth**power) ** (1 / power) * (1 + 0.4 * z)
     y += 0.3 * fore**2 * np.sqrt(1 - fore) * height**2  # flare
     dome = _DOME_WIDTH * np.sqrt(np.maximum(radius**2 - ((z - axis) / _DOME_HEIGHT) ** 2, 0))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from adapters.adapter import Context, Design, Settings, SetupError
 from adapters.hull.family import Family
@@ -20,7 +21,7 @@ T = TypeVar("T")
 
 
 class GeometrySettings(Settings):
-    patches: dict[str, Patch | list[Patch]] = {}  # by variable; a list for a vector variable
+    patches: dict[str, Patch | list[Patch]] = Field({})  # a list for a vector variable
     modes: str | None = None
     variances: str | None = None
 
@@ -47,7 +48,7 @@ def make_family(
     if context.parameters:
         name = next(iter(context.parameters))
         raise SetupError(
-            "grid", f"the level's parameter {name!r} has no use here; write solver = {{ grid = 7 }}"
+            f"parameters.{name}", "it has no use here; choose a grid as in solver = { grid = 7 }"
         )
     if settings.variances is not None and settings.modes is None:
         raise SetupError("variances", "it scales `modes`, which is not given")

@@ -1,0 +1,161 @@
+"""Writes the inputs of WARP, and reads its results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from adapters.adapter import Context, Design, RunFailed, SetupError, Shape, Value
+from adapters.command import CommandAdapter, CommandSettings, StepSettings
+from adapters.hull.family import Limit, body_plan, refuse_breaches
+from adapters.hull.geometry import (
+    GeometrySettings,
+    coefficients,
+    family_setup,
+    make_family,
+    read_file,
+)
+from adapters.hull.numbers import Array
+from adapters.hull.plot3d import format_plot3d, format_rows, parse_plot3d
+from adapters.outputs import Output
+from adapters.plan import InputFile
+from adapters.solvers.warp.constraints import Constraints
+from adapters.solvers.warp.namelist import Entry, Namelist, Overrides
+
+# WARP works in CPU000 and ends by running ../../../scripts/clean.sh, whatever lies there.
+# From two folders down, that is the script which we put in the run folder.
+_CASE = "warp/case"
+_RESULTS = f"{_CASE}/CPU000"
+_CLEAN_UP = """\
+# WARP runs this in CPU000. It removes scratch files and copies of inputs, 15 MB or more.
+rm -f gri001.* psuni.* preRAW.* eta-raw.plt geom.plt *grid.plt* fsgrid.grd GNUfs.dat griddiff.kle
+rm -f intfr.*.plt cs*.dat carena_0.dat norm.dat confine.* tatra*.* tatout* eigenvecto.out hull.x
+"""
+_OBJECTIVE = f"{_RESULTS}/objective.out"
+_DISCARDED = 1e31  # WARP writes 1e32 for a negative or undefined coefficient
+
+_OTHER_OUTPUTS = {
+    "pressure_resistance": ("force-dyn.out", "Rw_pi"),
+    "wave_cut_resistance": ("force-dyn.out", "Rw_wc"),
+    "friction_resistance": ("force-dyn.out", "Rf"),
+    "sinkage": ("coef-stat.out", "SinkG"),
+    "trim": ("coef-stat.out", "Trim"),
+}
+
+
+class WarpSettings(CommandSettings, GeometrySettings):
+    hull: str
+    namelist: str
+    grid: int = Field(ge=1, le=7)
+    overrides: Overrides = Field({})
+    unlimited_stack: bool = True  # WARP's arrays are on the stack
+
+
+class WarpAdapter(CommandAdapter):
+    settings_model = WarpSettings
+    settings: WarpSettings
+    not_in_setup = frozenset({"hull", "namelist", "overrides", "patches", "modes", "variances"})
+
+    def __init__(self, settings: WarpSettings, context: Context) -> None:
+        for key in ("steps", "template", "stdin"):
+            if getattr(settings, key):
+                raise SetupError(key, "it has no use here; `command` names the L2-Sea program")
+        self._command = settings.command or ["L2-Sea"]
+        namelist = Namelist(context.folder, settings.namelist, settings.overrides)
+        nodes = read_file(context, "hull", settings.hull, parse_plot3d)
+        waterline = -namelist.number("PANCA_PARAMETERS", "ztrasla")
+        self.family = make_family(nodes, waterline, settings, context)
+        self._constraints = Constraints(namelist, nodes)
+        if namelist.number("NUMBER_FROUDE", "nfr") != 1:
+            raise namelist.mistake("nfr must be 1: a run has one Froude number")
+        if namelist.number("MAIN_PARAMETERS", "ngrid") < settings.grid:
+            raise SetupError("grid", f"{settings.namelist} has fewer grids, by its ngrid")
+        free = "n" in [namelist.says("FREE_WARP", key).lower() for key in ("sinkoff", "trimoff")]
+        self._tolerance = namelist.number("FREE_WARP", "conv") if free else None
+        self._inputs = self._constant_inputs(namelist, nodes, settings.grid)
+        super().__init__(settings.model_copy(update={"command": None}), context)
+
+    def _constant_inputs(self, namelist: Namelist, nodes: Array, grid: int) -> dict[str, InputFile]:
+        count, _, nj, ni = self.family.modes.shape
+        ours: dict[str, dict[str, Entry]] = {
+            "MAIN_PARAMETERS": {"igeomod": 2, "igrid": grid},
+            "GRID_PARAMETERS": {"filenamei": "hull.x", "inode": ni, "jnode": nj},
+            "PROBLEM_PARAMETERS": {"ndv": count},
+        }
+        texts = {
+            "SBDF.nml": namelist.text(ours),
+            "hull.x": format_plot3d(nodes),
+            "eigenvecto.out": format_rows(self.family.modes.reshape(count, -1).T),
+            # Our modes are scaled already, and WARP multiplies each by √(3·variance).
+            "alfak.out": "# lower, upper, variance\n" + f"-1 1 {1 / 3}\n" * count,
+        }
+        inputs = {f"{_CASE}/{name}": InputFile.of(text) for name, text in texts.items()}
+        return inputs | {"scripts/clean.sh": InputFile.of(_CLEAN_UP)}
+
+    def default_steps(self) -> Sequence[StepSettings]:
+        return [StepSettings(command=self._command, cwd=_CASE)]
+
+    def default_outputs(self) -> Mapping[str, Output]:
+        names = ["resistance", *self._constraints.names]
+        return {name: Output(file=_OBJECTIVE, column=k) for k, name in enumerate(names, 3)} | {
+            name: Output(file=f"{_RESULTS}/{file}", column=column)
+            for name, (file, column) in _OTHER_OUTPUTS.items()
+        }
+
+    def write(self, design: Design, files: dict[str, InputFile]) -> None:
+        refuse_breaches(self.limits(design))
+        values = coefficients(design, self.context)
+        files |= self._inputs
+        files[f"{_CASE}/variables.inp"] = InputFile.of("".join(f"{v!r}\n" for v in values))
+
+    def limits(self, design: Design) -> list[Limit]:
+        changed, thickness = self.family.changed(coefficients(design, self.context))
+        final = self._final(changed)
+        return [thickness, *self._constraints.limits(self.family.original, changed, final)]
+
+    def _final(self, changed: Array) -> Array:
+        """The hull as WARP scales it."""
+        if not self._constraints.holds:
+            return changed
+        nodes = self.family.held(changed)
+        if self._constraints.holds_beam:
+            narrowing = self.family.original[1].max() / nodes[1].max()
+            nodes[1] *= narrowing
+            nodes[2] /= narrowing
+        return nodes
+
+    def read(self, folder: Path) -> dict[str, Value]:
+        """WARP exits with 0 in each of these cases, and in two gives a plausible resistance."""
+
+        def last(file: str, column: int | str) -> float:
+            return float(np.ravel(Output(file=file, column=column).read(folder))[0])
+
+        if last(_OBJECTIVE, 3) >= _DISCARDED:
+            raise RunFailed(f"{_OBJECTIVE}: 1e32 means that a coefficient was negative or NaN")
+        for column, name in enumerate(self._constraints.names, 4):
+            if (excess := last(_OBJECTIVE, column)) > 0:
+                raise RunFailed(f"{_OBJECTIVE}: the hull is infeasible: {name} is {excess:.3g}")
+        if self._tolerance is not None:
+            log = f"{_RESULTS}/free-warp.log"
+            if (change := max(last(log, "DSink%"), last(log, "DTrim%"))) > self._tolerance:
+                raise RunFailed(f"{log}: sinkage or trim still changes by {change:.3g}%")
+        return super().read(folder)
+
+    def rules(self) -> Mapping[str, Any]:
+        rules = dict(super().rules())
+        return rules | {"": [rules.get(""), self._constraints.names, self._tolerance]}
+
+    def setup(self) -> Mapping[str, str]:
+        namelist = {"namelist": self._inputs[f"{_CASE}/SBDF.nml"].digest}
+        return {**super().setup(), **family_setup(self.family, self.context), **namelist}
+
+    def used_variables(self) -> frozenset[str]:
+        return frozenset(self.context.start)
+
+    def shape(self, design: Design) -> Shape:
+        changed, _ = self.family.changed(coefficients(design, self.context))
+        return body_plan(self._final(changed), self.family.particulars)
