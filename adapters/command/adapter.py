@@ -44,6 +44,8 @@ class CommandAdapter(Adapter):
 
     settings_model: ClassVar[type[Settings]] = CommandSettings
     settings: CommandSettings
+    # A subclass's settings that only steer reading, or that are paths of files counted by content.
+    not_in_setup: ClassVar[frozenset[str]] = frozenset()
 
     def default_steps(self) -> Sequence[StepSettings]:
         """The steps, unless the user gives `command` or `steps`."""
@@ -75,7 +77,7 @@ class CommandAdapter(Adapter):
             raise SetupError("", f"the start design is refused: {error}") from None
         self.templates = Templates(context, self.constants(), example)
         steps = self._given_steps()
-        self._commands = [self._compile(step, key) for key, step in steps.items()]
+        self._commands = [self._compile(step, key) for key, step in steps]
         self._env = {name: self._variable(name, value) for name, value in settings.env.items()}
 
         outputs = {**self.default_outputs(), **settings.outputs}
@@ -96,10 +98,10 @@ class CommandAdapter(Adapter):
 
         self.solver = Identity(settings, context)
         self.solver.track(self.templates.constant(entry, "track") for entry in settings.track)
-        finder = Solver(self.solver, self.case, self._search_path(), self.reading.files())
-        for key, command in zip(steps, self._commands, strict=True):
+        self.finder = Solver(self.solver, self.case, self._search_path(), self.reading.files())
+        for (key, _), command in zip(steps, self._commands, strict=True):
             words = [word if isinstance(word, str) else None for word in command.argv]
-            for i, word in enumerate(finder.resolve(words, command.step.cwd, key)):
+            for i, word in enumerate(self.finder.resolve(words, command.step.cwd, key)):
                 command.argv[i] = command.argv[i] if word is None else word
 
     def plan(self, design: Design) -> Plan:
@@ -115,7 +117,8 @@ class CommandAdapter(Adapter):
             for argv, stdin, step in self._commands
         )
         env = {name: text and render(text, values) for name, text in self._env.items()}
-        return Plan(files, steps, env, tuple(self.case.folders), self.settings.unlimited_stack)
+        folders, stack = tuple(self.case.folders), self.settings.unlimited_stack
+        return Plan(files, steps, env, folders, stack, self.finder.paths)
 
     def identity(self) -> Mapping[str, str]:
         return self.solver.parts
@@ -142,9 +145,6 @@ class CommandAdapter(Adapter):
         given = self.settings.model_dump(mode="json", include=own - self.not_in_setup)
         return parts | {name: digest_of(value) for name, value in sorted(given.items())}
 
-    # A subclass's settings that only steer reading, or that are paths of files counted by content.
-    not_in_setup: ClassVar[frozenset[str]] = frozenset()
-
     def used_variables(self) -> frozenset[str]:
         return frozenset(self.templates.used & set(self.context.start))
 
@@ -168,19 +168,20 @@ class CommandAdapter(Adapter):
     def reached(self, folder: Path) -> bool:
         return self.reading.reached(folder)
 
-    def _given_steps(self) -> dict[str, StepSettings]:
+    def _given_steps(self) -> list[tuple[str, StepSettings]]:
+        """The steps, each with the key that its mistakes are reported under."""
         settings = self.settings
         if settings.command and settings.steps:
             raise SetupError("steps", "give either command or steps, not both")
         if settings.command:
-            return {"command": StepSettings(command=settings.command, stdin=settings.stdin)}
+            return [("command", StepSettings(command=settings.command, stdin=settings.stdin))]
         if settings.stdin is not None:
             raise SetupError("stdin", "it goes with command; in steps, each has its own stdin")
         if settings.steps:
-            return {f"steps[{i}]": step for i, step in enumerate(settings.steps)}
+            return [(f"steps[{i}]", step) for i, step in enumerate(settings.steps)]
         if not (steps := self.default_steps()):
             raise SetupError("command", 'give the solver\'s command, such as ["./solve.sh"]')
-        return {f"steps[{i}]" if len(steps) > 1 else "command": s for i, s in enumerate(steps)}
+        return [("", step) for step in steps]
 
     def _compile(self, step: StepSettings, key: str) -> _Command:
         argv: list[str | Text] = []

@@ -28,6 +28,7 @@ class Case:
         self.left_out: dict[str, Path] = {}
         self._texts: dict[str, tuple[Text, bool]] = {}
         self._templates = templates
+        self._paths: dict[str, Path] = {}
         if root is None:
             return
         if not root.is_dir():
@@ -38,7 +39,7 @@ class Case:
                 "it holds the campaign file, so each run would copy the store and all other "
                 'runs; move the case into a folder of its own, such as "case"',
             )
-        found = walk(root, KEY, getattr(context, "own", ()))
+        found = walk(root, KEY, context.own)
         templates.include = lambda name: read_text(found[name], KEY) if name in found else None
         is_result = re.compile("|".join(map(_glob_pattern, results))).fullmatch
         for name, path in found.items():
@@ -60,6 +61,7 @@ class Case:
                 self.folders += [name.rpartition("/")[0]] if name in results and "/" in name else []
             elif name + ".j2" not in found:
                 self.files[name] = input_file(path, KEY)
+                self._paths[name] = path
 
     def __contains__(self, name: str) -> bool:
         return name in self.files or name in self._texts
@@ -72,6 +74,13 @@ class Case:
         if isinstance(content, bytes):
             return content.startswith((b"#!", b"\x7fELF"))
         return self.files[name].executable
+
+    def text(self, name: str, key: str) -> str:
+        """A file of the case that an adapter edits."""
+        if name not in self._paths:
+            also = f"; {name}.j2 cannot stand in for it" if name in self else ""
+            raise SetupError(key, f"put your {name} in the template folder{also}")
+        return read_text(self._paths[name], key)
 
     def render(self, design: Mapping[str, Any]) -> dict[str, InputFile]:
         files = dict(self.files)

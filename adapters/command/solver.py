@@ -70,6 +70,7 @@ class Solver:
         self._search_path = search_path
         self._results = results
         self._earlier: set[str] = set()
+        self.paths: dict[str, str] = {}
 
     def resolve(self, argv: Sequence[str | None], cwd: str, key: str) -> list[str | None]:
         """The arguments as a run needs them. None stands for one that depends on the design."""
@@ -78,7 +79,7 @@ class Solver:
         program = argv[first] if first < len(argv) else None
         if not program:
             raise SetupError(key, "it must begin with a program, whose name uses no variable")
-        resolved[first] = self._program(program, cwd, key)
+        resolved[first] = self.program(program, cwd, key)
         wraps = Path(program).name in _WRAPPERS
         for i, word in enumerate(argv):
             if i <= first or not word or len(word) > 1000 or "\n" in word:
@@ -94,7 +95,8 @@ class Solver:
         self._earlier |= {Path(word).name for word in argv[first + 1 :] if word}
         return resolved
 
-    def _program(self, word: str, cwd: str, key: str) -> str:
+    def program(self, word: str, cwd: str, key: str) -> str:
+        """Find and count a program. Gives the word that starts it from `cwd` in a run folder."""
         if word == PLACEHOLDERS["python"]:
             return word
         if "/" not in word and (found := self._on_path(word)):
@@ -177,8 +179,11 @@ class Solver:
         return self._context.folder.absolute() / word
 
     def _in_place(self, path: Path) -> str:
-        folder = self._context.folder.absolute()
-        return f"{_FOLDER}/{path.relative_to(folder)}" if path.is_relative_to(folder) else str(path)
+        """A placeholder for the path, so that the key holds the file's name but not its folder."""
+        name = path.name
+        while self.paths.setdefault(f"@@towtank:path:{name}@@", str(path)) != str(path):
+            name += "'"
+        return f"@@towtank:path:{name}@@"
 
 
 def _in_run(word: str, cwd: str) -> str:
