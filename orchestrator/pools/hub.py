@@ -8,7 +8,6 @@ which it is sent `(slot, folder)` and answers `(slot, fault)`.
 from __future__ import annotations
 
 import asyncio
-import logging
 import os
 import threading
 from collections.abc import Collection
@@ -19,20 +18,18 @@ from typing import Any
 
 import dask.config
 from distributed import Scheduler, SchedulerPlugin
-from distributed.comm import Comm, CommClosedError, unparse_host_port
+from distributed.comm.core import Comm, CommClosedError
 
 from orchestrator.errors import TowtankError
 from orchestrator.pools import keys
 from orchestrator.pools.network import LOOPBACK
 from orchestrator.pools.pool import Pool, Worker
-from orchestrator.pools.settings import dask_settings, logging_to
+from orchestrator.pools.settings import dask_settings
 from orchestrator.pools.ticket import JOIN
 
 
 class Hub:
-    def __init__(
-        self, key_file: Path, log: Path, hosts: Collection[str], lock: threading.RLock
-    ) -> None:
+    def __init__(self, key_file: Path, hosts: Collection[str], lock: threading.RLock) -> None:
         keys.ensure_key(key_file)
         self.addresses: dict[str, str] = {}  # the scheduler's, on each of `hosts` and on loopback
         self._security = keys.security(key_file)
@@ -41,7 +38,6 @@ class Hub:
         self._lines: dict[str, Comm] = {}  # by the worker's Dask address
         self._closing = asyncio.Event()
         self._stack = ExitStack()
-        self._stack.enter_context(logging_to(log))
         self._stack.enter_context(dask.config.set(dask_settings()))
         started: Future[None] = Future()
         serve = self._serve(list(dict.fromkeys([LOOPBACK, *hosts])), started)
@@ -64,7 +60,7 @@ class Hub:
         self._loop = asyncio.get_running_loop()
         try:
             scheduler = Scheduler(
-                host=hosts,
+                host=hosts,  # type: ignore[arg-type]  # it takes a list too
                 port=0,
                 protocol="tls",
                 security=self._security,
@@ -74,16 +70,13 @@ class Hub:
             )
             scheduler.handlers[JOIN] = self._join
             await scheduler
-            for host, listener in zip(hosts, scheduler.listeners, strict=True):
-                self.addresses[host] = (
-                    f"tls://{unparse_host_port(host, listener.get_host_port()[1])}"
-                )
+            addresses = [listener.listen_address for listener in scheduler.listeners]
+            self.addresses = dict(zip(hosts, addresses, strict=True))
         except Exception as error:
             started.set_exception(error)
             return
         started.set_result(None)
         await self._closing.wait()
-        logging.getLogger("distributed").handlers[0].setLevel(logging.CRITICAL)
         for line in list(self._lines.values()):
             line.abort()
         with suppress(Exception):
@@ -115,7 +108,7 @@ class Hub:
             self._lines.pop(address, None)
             with self._lock:
                 if name in pool.workers and not self._closing.is_set():
-                    pool.lost(worker)
+                    pool.dropped(worker)
 
     def _soon(self, *call: Any) -> None:
         with suppress(RuntimeError):  # the loop is closed

@@ -6,9 +6,10 @@ import fcntl
 import os
 import re
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from orchestrator.runs.folder import tail
 from orchestrator.runs.queues import QUEUES, QueueError
@@ -39,27 +40,46 @@ def record(folder: Path, kind: str, job: str) -> None:
         file.write(f"{kind} {job}\n")
 
 
-def cancel(jobs_folder: Path, say: Callable[[str], None]) -> None:
-    lists = [path for path in jobs_folder.glob(f"*/{_SUBMITTED}") if not _in_use(path.parent)]
+class Job(NamedTuple):
+    kind: str
+    id: str
+    queued: bool
+
+
+def in_queue(folders: Sequence[Path]) -> list[Job]:
+    """The jobs recorded in these folders that are queued or running. Raises QueueError."""
+    jobs = []
+    for kind, queue in QUEUES.items():
+        names = {
+            job: folder.name
+            for folder in folders
+            for job in re.findall(rf"(?m)^{kind} (\d\S*)$", tail(folder / _SUBMITTED, _RECENT))
+        }
+        for job, known in (queue.ask(names, timeout=20) if names else {}).items():
+            # Job ids come round again, so the name must be that folder's too.
+            if known.state in ("queued", "running") and known.name == names[job]:
+                jobs.append(Job(kind, job, known.state == "queued"))
+    return jobs
+
+
+def cancel_queued(folders: Sequence[Path]) -> list[str]:
+    queued = [job for job in in_queue(folders) if job.queued]
+    for kind, queue in QUEUES.items():
+        queue.cancel([job.id for job in queued if job.kind == kind], timeout=20)
+    return [job.id for job in queued]
+
+
+def clear(jobs_folder: Path, say: Callable[[str], None]) -> None:
+    dead = [path.parent for path in jobs_folder.glob(f"*/{_SUBMITTED}") if not _in_use(path.parent)]
     try:
-        for kind, queue in QUEUES.items():
-            owners = {
-                job: path.parent.name
-                for path in lists
-                for job in re.findall(rf"(?m)^{kind} (\d\S*)$", tail(path, _RECENT))
-            }
-            # Job ids come round again, so the name must be that driver's too.
-            states = queue.ask(owners, timeout=20) if owners else {}
-            queued = [j for j, s in states.items() if s.state == "queued" and s.name == owners[j]]
-            queue.cancel(queued, timeout=20)
-            if queued:
-                say(f"cancelled what an earlier driver left in the queue: job {', '.join(queued)}")
+        if jobs := cancel_queued(dead):
+            say(f"Cancelled what an earlier driver left in the queue: job {', '.join(jobs)}.")
     except QueueError as error:
-        say(f"an earlier driver's queued jobs will end by themselves when they start: {error}")
+        say(f"An earlier driver's queued jobs will end by themselves when they start: {error}")
         return
-    for path in lists:
+    for folder in dead:
         with suppress(OSError):
-            path.rename(path.with_suffix(".done"))
+            (folder / _SUBMITTED).rename(folder / f"{_SUBMITTED}.done")
 
 
 def _in_use(folder: Path) -> bool:

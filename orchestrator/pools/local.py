@@ -7,8 +7,9 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+from orchestrator.pools.context import Context
 from orchestrator.pools.network import LOOPBACK
-from orchestrator.pools.pool import Driver, Pool, Worker
+from orchestrator.pools.pool import Pool, Worker
 from orchestrator.pools.spec import PoolSpec
 from orchestrator.pools.ticket import WORKER
 from orchestrator.runs.environment import without_secrets
@@ -17,21 +18,21 @@ _SLOTS = 32  # of one worker process
 
 
 class LocalPool(Pool):
-    def __init__(self, name: str, spec: PoolSpec, driver: Driver) -> None:
-        super().__init__(name, spec, driver)
+    def __init__(self, name: str, spec: PoolSpec, context: Context) -> None:
+        super().__init__(name, spec, context)
         self.processes: dict[Worker, subprocess.Popen[bytes]] = {}
 
     def tend(self) -> None:
         for worker, process in list(self.processes.items()):
             if process.poll() is None and worker.name in self.workers:
                 continue
-            if process.returncode is None and not self.end(process):
+            if process.returncode is None and not self.end(worker, process):
                 continue
             del self.processes[worker]
             self.lost(worker)
             if not worker.used:
                 status = f"its worker ended with status {process.returncode}"
-                self.failed(worker, status + self.driver.quote_log(worker))
+                self.failed(worker, status + self.context.quote_log(worker.name))
         if self.may_start() and self.shortfall() > 0:
             self.grow()
 
@@ -42,19 +43,21 @@ class LocalPool(Pool):
             worker = self.add_worker(min(_SLOTS, self.spec.workers - have))
             self.spawn(worker, [sys.executable, *WORKER])
             new.append(worker)
-        hub = self.driver.hub()  # imports Dask while the workers do
+        hub = self.context.hub()  # imports Dask while the workers do
         for worker in new:
             hub.expect(self, worker)
             ticket = self.ticket(worker, hub.addresses[LOOPBACK])
-            with suppress(BrokenPipeError), self.processes[worker].stdin as pipe:  # type: ignore[union-attr]
+            pipe = self.processes[worker].stdin
+            assert pipe
+            with suppress(BrokenPipeError), pipe:
                 pipe.write(ticket.encode().encode() + b"\n")
 
-    def spawn(self, worker: Worker, command: Sequence[str]) -> None:
-        self.driver.open_folder()
-        with self.driver.log(worker).open("ab") as log:
+    def spawn(self, worker: Worker, command: Sequence[str], listens: bool = True) -> None:
+        self.context.open_folder()
+        with self.context.log(worker.name).open("ab") as log:
             self.processes[worker] = subprocess.Popen(
                 command,
-                stdin=subprocess.PIPE,
+                stdin=subprocess.PIPE if listens else subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 cwd="/",
@@ -62,7 +65,7 @@ class LocalPool(Pool):
                 start_new_session=True,  # Ctrl-C is for the driver alone
             )
 
-    def end(self, process: subprocess.Popen[bytes]) -> bool:
+    def end(self, worker: Worker, process: subprocess.Popen[bytes]) -> bool:
         """End a worker, which holds nothing of value. True once it is gone."""
         process.kill()
         with suppress(subprocess.TimeoutExpired):
@@ -70,7 +73,7 @@ class LocalPool(Pool):
         return process.returncode is not None
 
     def close(self) -> None:
-        with self.driver.lock:
+        with self.context.lock:
             self.workers.clear()
-        for process in self.processes.values():
-            self.end(process)
+        for worker, process in self.processes.items():
+            self.end(worker, process)

@@ -21,16 +21,11 @@ def interfaces() -> dict[str, str]:
     }
 
 
-def remedy() -> str:
-    known = ", ".join(f"{name} ({address})" for name, address in interfaces().items())
-    return f"set `interface` to a network that the nodes share with this machine, which has {known}"
-
-
 def host_of(spec: PoolSpec) -> str:
     if spec.interface:
         if host := interfaces().get(spec.interface):
             return host
-        raise TowtankError(f"there is no interface {spec.interface} here; {remedy()}")
+        raise TowtankError(f"there is no interface {spec.interface} here")
     if not spec.host:
         return LOOPBACK
     try:
@@ -40,5 +35,5 @@ def host_of(spec: PoolSpec) -> str:
     except OSError:
         host = None
     if not host or host == "0.0.0.0":
-        raise TowtankError(f"{spec.host} is not an address of this machine; {remedy()}")
+        raise TowtankError(f"{spec.host} is not an address of this machine")
     return host

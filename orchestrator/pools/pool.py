@@ -2,92 +2,20 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-import os
 import re
-import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING
 
-from orchestrator.errors import TowtankError
-from orchestrator.pools import leftovers
-from orchestrator.pools.network import host_of
+from orchestrator.pools.context import Context
+from orchestrator.pools.faults import PoolError
 from orchestrator.pools.spec import PoolSpec
 from orchestrator.pools.ticket import Ticket
 from orchestrator.runs import Liveness, RunFolder
-from orchestrator.runs.folder import tail
-
-if TYPE_CHECKING:
-    from orchestrator.pools.hub import Hub
 
 TRIES = 3  # failures in a row before a pool is given up
-
-
-@dataclass
-class Driver:
-    """What one driver's pools share."""
-
-    specs: Mapping[str, PoolSpec]
-    state_folder: Path
-    campaign_folder: Path
-    notify: Callable[[RunFolder | None], None]
-    say: Callable[[str], None]
-    name: str = field(default_factory=lambda: f"towtank-{os.urandom(3).hex()}")
-    # Held by the driver's thread in every call, and by the others for every event.
-    lock: threading.RLock = field(default_factory=threading.RLock)
-    numbers: Iterator[int] = field(default_factory=lambda: itertools.count(1))
-    _hub: Hub | None = None
-    _claim: int | None = None
-
-    @property
-    def key_file(self) -> Path:
-        return self.state_folder / "tls.pem"
-
-    @property
-    def folder(self) -> Path:
-        """Of this driver's job scripts and logs."""
-        return self.state_folder / "jobs" / self.name
-
-    def log(self, worker: Worker) -> Path:
-        return self.folder / f"{worker.name}.log"
-
-    def quote_log(self, worker: Worker) -> str:
-        """The end of a worker's log and of its queue's own, to follow a cause."""
-        log = self.log(worker)
-        lines = (tail(log) + tail(log.with_suffix(".out"))).strip().splitlines()[-12:]
-        return (
-            "".join([f". {log} ends:", *(f"\n  {line[:300]}" for line in lines)]) if lines else ""
-        )
-
-    def open_folder(self) -> Path:
-        if self._claim is None:
-            self._claim = leftovers.claim(self.folder)
-        return self.folder
-
-    def hub(self) -> Hub:
-        if not self._hub:
-            from orchestrator.pools.hub import Hub
-
-            log = self.open_folder() / "dask.log"
-            hosts = []
-            for spec in self.specs.values():
-                with suppress(TowtankError):  # that pool says so when it is wanted
-                    hosts.append(host_of(spec))
-            self._hub = Hub(self.key_file, log, hosts, self.lock)
-        return self._hub
-
-    def close(self) -> None:
-        if self._hub:
-            self._hub.close()
-        if self._claim is not None:
-            leftovers.release(self.folder, self._claim)
-        self._hub = self._claim = None
 
 
 @dataclass(eq=False)
@@ -102,6 +30,7 @@ class Worker:
     deadline: float = math.inf  # by which its runs must end
     free: list[int] = field(default_factory=list)
     runs: dict[int, RunFolder] = field(default_factory=dict)
+    left: list[RunFolder] = field(default_factory=list)  # its runs when it was lost
     idle_since: float = 0.0
     used: bool = False
 
@@ -125,15 +54,15 @@ class Slot:
 class Pool(ABC):
     """A subclass starts and ends workers, and calls `joined`, `done` and `lost` under the lock."""
 
-    def __init__(self, name: str, spec: PoolSpec, driver: Driver) -> None:
+    def __init__(self, name: str, spec: PoolSpec, context: Context) -> None:
         self.name = name
         self.spec = spec
-        self.driver = driver
+        self.context = context
         self.workers: dict[str, Worker] = {}
         self.queued = 0
         self.seconds: float | None = None
         self.adopted = 0
-        self.error: TowtankError | None = None
+        self.error: PoolError | None = None
         self.strays: list[RunFolder] = []  # runs whose worker is lost
         self._liveness = Liveness()
         self._faults = 0
@@ -173,12 +102,12 @@ class Pool(ABC):
 
     def add_worker(self, slots: int) -> Worker:
         label = re.sub(r"[^A-Za-z0-9]+", "_", self.name)[:40]
-        worker = Worker(f"{label}-{next(self.driver.numbers)}", slots)
+        worker = Worker(f"{label}-{next(self.context.numbers)}", slots)
         self.workers[worker.name] = worker
         return worker
 
     def ticket(self, worker: Worker, scheduler: str) -> Ticket:
-        key_file, campaign = str(self.driver.key_file), str(self.driver.campaign_folder)
+        key_file, campaign = str(self.context.key_file), str(self.context.campaign_folder)
         return Ticket.of(self.spec, worker.name, worker.slots, scheduler, key_file, campaign)
 
     def may_start(self) -> bool:
@@ -202,7 +131,7 @@ class Pool(ABC):
     def send(self, slot: Slot, folder: RunFolder) -> None:
         worker = slot.worker
         if self.workers.get(worker.name) is not worker or not worker.send:
-            self.driver.notify(folder)  # lost since the slot was taken
+            self.context.notify(folder)  # lost since the slot was taken
             return
         worker.runs[slot.index], worker.used = folder, True
         self._failures = 0
@@ -213,7 +142,7 @@ class Pool(ABC):
             state = self._liveness.fate(folder).state
             if state != "alive" and (state != "unstarted" or folder.fence()):
                 self.strays.remove(folder)
-                self.driver.notify(None)
+                self.context.notify(None)
         self.tend()
         if self.error:
             raise self.error
@@ -223,7 +152,7 @@ class Pool(ABC):
         if seconds_left is not None:
             worker.deadline = worker.idle_since + seconds_left - self.spec.margin
         worker.free = list(reversed(range(worker.slots)))
-        self.driver.notify(None)
+        self.context.notify(None)
 
     def done(self, worker: Worker, index: int, fault: str) -> None:
         if (folder := worker.runs.pop(index, None)) is None:
@@ -235,8 +164,8 @@ class Pool(ABC):
             self.stop(fault)
         elif fault:
             self.say_once(fault)
-        self.driver.notify(folder)
-        self.driver.notify(None)
+        self.context.notify(folder)
+        self.context.notify(None)
 
     def lost(self, worker: Worker) -> None:
         """Forget a worker. Its supervisors may live, so its runs count until they end."""
@@ -244,9 +173,17 @@ class Pool(ABC):
         if worker.hang_up:
             worker.hang_up()
         runs, worker.runs = list(worker.runs.values()), {}
+        worker.left += runs
         self.strays += runs
         for folder in runs:
-            self.driver.notify(folder)
+            self.context.notify(folder)
+
+    def has_strays(self, worker: Worker) -> bool:
+        return any(run in self.strays for run in worker.left)
+
+    def dropped(self, worker: Worker) -> None:
+        """A worker went without being asked to."""
+        self.lost(worker)
 
     def failed(self, worker: Worker, cause: str) -> None:
         """A worker came to nothing. Those that were asked for together count as one try."""
@@ -262,10 +199,10 @@ class Pool(ABC):
                 self.stop(f"after {self._failures} tries, {cause}")
 
     def stop(self, cause: str) -> None:
-        self.error = self.error or TowtankError(f"pool {self.name}: {cause}")
-        self.driver.notify(None)
+        self.error = self.error or PoolError(self.name, cause)
+        self.context.notify(None)
 
     def say_once(self, text: str) -> None:
         if text not in self._said:
             self._said.add(text)
-            self.driver.say(f"pool {self.name}: {text}")
+            self.context.say(f"pool {self.name}: {text}")

@@ -8,27 +8,28 @@ from pathlib import Path
 from typing import Self
 
 from orchestrator.pools import leftovers
-from orchestrator.pools.pool import Driver, Pool, Slot
+from orchestrator.pools.context import Context
+from orchestrator.pools.pool import Pool, Slot
 from orchestrator.pools.spec import PoolSpec
 from orchestrator.runs import RunFolder
 
 
-def _make(name: str, spec: PoolSpec, driver: Driver) -> Pool:
+def _make(name: str, spec: PoolSpec, context: Context) -> Pool:
     if spec.kind == "local":
         from orchestrator.pools.local import LocalPool
 
-        return LocalPool(name, spec, driver)
+        return LocalPool(name, spec, context)
     if spec.kind == "allocation":
         from orchestrator.pools.allocation import AllocationPool
 
-        return AllocationPool(name, spec, driver)
+        return AllocationPool(name, spec, context)
     if spec.kind == "dask":
         from orchestrator.pools.guest import GuestPool
 
-        return GuestPool(name, spec, driver)
+        return GuestPool(name, spec, context)
     from orchestrator.pools.batch import BatchPool
 
-    return BatchPool(name, spec, driver)
+    return BatchPool(name, spec, context)
 
 
 class Pools:
@@ -46,11 +47,9 @@ class Pools:
         notify: Callable[[RunFolder | None], None],
         say: Callable[[str], None],
     ) -> None:
-        self._driver = Driver(
-            specs, state_folder.absolute(), campaign_folder.absolute(), notify, say
-        )
-        self._lock = self._driver.lock
-        self._pools = {name: _make(name, spec, self._driver) for name, spec in specs.items()}
+        self._context = Context(specs, state_folder, campaign_folder, notify, say)
+        self._lock = self._context.lock
+        self._pools = {name: _make(name, spec, self._context) for name, spec in specs.items()}
 
     def __enter__(self) -> Self:
         return self
@@ -58,7 +57,7 @@ class Pools:
     def __exit__(self, *_: object) -> None:
         """Cancel queued jobs and give idle ones back. Running solvers are left to finish."""
         with ExitStack() as stack:
-            stack.callback(self._driver.close)
+            stack.callback(self._context.close)
             for pool in self._pools.values():
                 stack.callback(pool.close)
 
@@ -96,7 +95,7 @@ class Pools:
 
     def cancel_leftovers(self) -> None:
         """Cancel the jobs that dead drivers left in the queue."""
-        leftovers.cancel(self._driver.folder.parent, self._driver.say)
+        leftovers.clear(self._context.folder.parent, self._context.say)
 
     def jobs(self) -> dict[str, dict[str, int]]:
         """Each pool's "queued" and "running" jobs or, where it has none, worker processes."""

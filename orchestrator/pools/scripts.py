@@ -50,6 +50,7 @@ def header(spec: PoolSpec, name: str, log: Path) -> str:
         "account": spec.account,
         "job_name": name,
     }
+    job: SLURMJob | PBSJob
     if spec.kind == "slurm":
         ours = [f"--nodes={spec.nodes}", f"--ntasks-per-node={ranks}", f"--cpus-per-task={threads}"]
         ours += [f"--mem={spec.memory}M"] if spec.memory else []

@@ -36,7 +36,9 @@ def dask_settings() -> dict[str, Any]:
 
 @contextmanager
 def logging_to(file: Path) -> Iterator[None]:
-    """Keep Dask off the terminal. Enter it after importing Dask, which sets up its own handler."""
+    """Keep Dask off the terminal."""
+    import distributed  # noqa: F401 (it sets up a handler of its own, which ours must follow)
+
     handler = logging.FileHandler(file, delay=True)
     handler.setLevel(logging.WARNING)
     handler.setFormatter(logging.Formatter("%(asctime)s %(name)s: %(message)s"))

@@ -27,12 +27,13 @@ _KEYS = {
     "slurm": _BATCH,
     "pbs": _BATCH | {"dialect"},
     "allocation": _NODES,
-    "dask": _RUN | {"address", "scheduler_file", "tls_ca", "tls_cert", "tls_key"},
+    "dask": _RUN | {"python", "address", "scheduler_file", "tls_ca", "tls_cert", "tls_key"},
 }
 # Directives that would undo what towtank relies on, and what to do in their place.
 _OURS = {
     r"(--time[= ]|-t\b|-t\d|-l.*\bwalltime=)": "set `walltime`",
     r"(--requeue|-r\s*y)": "towtank itself tries a lost run again",
+    r"--clusters": "export SLURM_CLUSTERS, so that squeue and scancel go there too",
     r"(--job-name|--output|--error|--array|--chdir|-[Joe]\b)": "towtank sets it",
 }
 
@@ -41,7 +42,7 @@ def _parse_memory(given: object) -> int:
     found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([mgt])(?:i?b)?", str(given).strip().lower())
     if not found or not float(found[1]):
         raise ValueError(f'{given!r} is not an amount of memory; write "500MB" or "64GB"')
-    return math.ceil(float(found[1]) * 1024 ** "mgt".index(found[2]))
+    return math.ceil(float(found[1]) * {"m": 1, "g": 1024, "t": 1024**2}[found[2]])
 
 
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]

@@ -20,7 +20,8 @@ from typing import NoReturn
 
 import dask.config
 from distributed import Worker
-from distributed.comm import Comm, CommClosedError, connect, get_address_host_port
+from distributed.comm.addressing import get_address_host_port
+from distributed.comm.core import Comm, CommClosedError, connect
 
 from orchestrator.pools import keys
 from orchestrator.pools.network import LOOPBACK

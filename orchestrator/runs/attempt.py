@@ -74,7 +74,7 @@ class Attempt:
         if order["warm"]:
             self._cold_reason = files.copy_restart_files(order["warm"], watch.look)
             self._warm = not self._cold_reason
-        steps = [Step(**step) for step in order["steps"]]
+        steps = [_with_paths(Step(**step), order["paths"]) for step in order["steps"]]
         texts = {name: os.fsdecode(Path(name).read_bytes()) for name in order["fill"]}
         words = [word for step in steps for word in (*step.argv, step.stdin or "")]
         filler = Filler(
@@ -192,6 +192,12 @@ class Attempt:
         if fd is not None:
             campaign = _follow(campaign, f"/proc/self/fd/{fd}")
         return _follow(self._path, "/proc/self/cwd"), campaign
+
+
+def _with_paths(step: Step, paths: dict[str, str]) -> Step:
+    for placeholder, path in paths.items():
+        step = replace(step, argv=tuple(word.replace(placeholder, path) for word in step.argv))
+    return step
 
 
 def _follow(given: str, handle: str) -> str:

@@ -52,6 +52,7 @@ class RunFolder:
             "about": about,
             "steps": [vars(step) for step in plan.steps],
             "env": dict(plan.env),
+            "paths": dict(plan.paths),
             "unlimited_stack": plan.unlimited_stack,
             "timeout": timeout,
             "start_by": start_by,

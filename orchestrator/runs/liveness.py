@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import signal
@@ -47,11 +48,13 @@ class Liveness:
         self._grace = grace
         self._hearts: dict[RunFolder, _Heart] = {}
 
-    def fate(self, folder: RunFolder) -> Fate:
+    def fate(self, folder: RunFolder, start: Start | None = None) -> Fate:
+        """`start`, as kept in the store, serves where the folder cannot be read."""
         try:
             fate = self._fate(folder)
         except (FileNotFoundError, NotADirectoryError, PermissionError) as error:
-            fate = Fate("gone", f"its folder cannot be read from here: {error.strerror}")
+            gone = Fate("gone", f"its folder cannot be read from here: {error.strerror}")
+            fate = (_ask_about(start) if start else None) or gone
         except OSError as error:
             fate = Fate("alive", f"its file system does not answer: {error.strerror}")
         if fate.state != "alive":
@@ -115,25 +118,42 @@ class Liveness:
             return ""
         if not start:
             return "its supervisor died as it started"
-        queue = QUEUES.get(start.queue or "")
-        if queue and start.job and re.fullmatch(r"\d[\w.\[\]@-]*", start.job):
-            job = queue.state(start.job, since=heart.heard)
-            if job and queue.serves(start.cluster):
-                # Some sites hide other users' jobs, so only one's own are known to be gone.
-                if job.state == "ended" or (job.state == "unknown" and start.uid == os.getuid()):
-                    return f"its job {start.job} has ended ({job.detail or 'not in the queue'})"
-                if job.state == "queued":
-                    return f"its job {start.job} was put back in the queue"
-                if job.state == "running":
-                    heart.vouched = heart.looked
-            elif not job and not queue.trouble:
-                return ""  # the answer is on its way
-        unvouched = (
-            heart.looked - heart.vouched if heart.vouched else max(silent, age - _CLOCK_SKEW)
-        )
-        if unvouched >= self._grace:
-            return f"nothing was heard from {start.host} for {format_duration(unvouched)}"
-        return ""
+        alive, death = _ask_queue(start, since=heart.heard)
+        if alive:
+            heart.vouched = heart.looked
+        unheard = heart.looked - max(heart.heard, heart.vouched)
+        # A run that has been silent for days need not be waited for anew by every driver.
+        if not heart.vouched and silent >= 4 * self._quiet:
+            unheard = max(unheard, age - _CLOCK_SKEW)
+        if not death and unheard >= self._grace:
+            return f"nothing was heard from {start.host} for {format_duration(unheard)}"
+        return death
+
+
+def _ask_queue(start: Start, since: float = -math.inf) -> tuple[bool, str]:
+    """Whether the job is known to run, and why the run is dead if it is known not to."""
+    queue = QUEUES.get(start.queue or "")
+    if not queue or not start.job or not re.fullmatch(r"\d[\w.\[\]-]*", start.job):
+        return False, ""
+    job = queue.state(start.job, since=since)
+    if not job or not queue.serves(start.cluster):
+        return False, ""
+    # Some sites hide other users' jobs, so only one's own are known to be gone.
+    if job.state == "ended" or (job.state == "unknown" and start.uid == os.getuid()):
+        return False, f"its job {start.job} has ended ({job.detail or 'not in the queue'})"
+    if job.state == "queued":
+        return False, f"its job {start.job} was put back in the queue"
+    return job.state == "running", ""
+
+
+def _ask_about(start: Start) -> Fate | None:
+    """For a run whose folder is out of reach. The record is hearsay, so nothing is signalled."""
+    if start.machine == processes.machine() and type(start.pid) is int and 0 < start.pid < 2**22:
+        alive = processes.is_alive(start.pid, start.created)
+        death = f"its supervisor on {start.host} is gone"
+    else:
+        alive, death = _ask_queue(start)
+    return Fate("alive") if alive else Fate("dead", death) if death else None
 
 
 def _has(folder: RunFolder, name: str) -> bool:

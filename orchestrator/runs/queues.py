@@ -12,6 +12,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Literal
 
 from orchestrator.runs.environment import without_secrets
@@ -41,29 +42,34 @@ def call(
     argv: Sequence[str], *, folder: Path | None = None, harmless: str = "", timeout: float = 120
 ) -> str:
     """A command's output. It may fail if each of its complaints matches `harmless`."""
-    try:
-        done = subprocess.run(
-            argv,
-            cwd=folder or "/",
-            env={k: v for k, v in without_secrets().items() if not _OF_THIS_JOB.fullmatch(k)},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=timeout,
-            start_new_session=True,
-        )
-    except subprocess.TimeoutExpired:
-        raise QueueError(f"{argv[0]} timed out after {timeout:g} s") from None
-    except OSError as error:
-        raise QueueError(f"{argv[0]} cannot be run here: {error.strerror}") from None
-    complaints = [line for line in done.stderr.splitlines() if line.strip()]
+    # Files, not pipes: PBS Pro's qsub leaves a helper behind that could hold a pipe open.
+    with TemporaryFile() as out, TemporaryFile() as err:
+        try:
+            status = subprocess.call(
+                argv,
+                cwd=folder or "/",
+                env={k: v for k, v in without_secrets().items() if not _OF_THIS_JOB.fullmatch(k)},
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                timeout=timeout,
+                start_new_session=True,
+            )
+        except subprocess.TimeoutExpired:
+            raise QueueError(f"{argv[0]} timed out after {timeout:g} s") from None
+        except OSError as error:
+            raise QueueError(f"{argv[0]} cannot be run here: {error.strerror}") from None
+        out.seek(0)
+        err.seek(0)
+        output, errors = (file.read().decode(errors="replace") for file in (out, err))
+    complaints = [line for line in errors.splitlines() if line.strip()]
     # PBS exits with 153 for an unknown job, and may say nothing.
-    excused = harmless and (complaints or done.returncode == 153)
-    if done.returncode and not (excused and all(re.search(harmless, c) for c in complaints)):
-        said = (done.stderr.strip() or done.stdout.strip())[-2000:]
-        raise QueueError(said or f"{argv[0]} exited with {done.returncode}")
-    return done.stdout
+    excused = harmless and (complaints or status == 153)
+    if status and not (excused and all(re.search(harmless, line) for line in complaints)):
+        raise QueueError(
+            (errors.strip() or output.strip())[-2000:] or f"{argv[0]} exited with {status}"
+        )
+    return output
 
 
 class Queue(ABC):
@@ -108,14 +114,16 @@ class Queue(ABC):
         try:
             self._known = {job: (asked, state) for job, state in self.ask(sorted(jobs)).items()}
             self.trouble = ""
-        except QueueError as error:
+        except (QueueError, OSError) as error:
             self._known, self.trouble = {}, str(error)
         finally:
             self._asked, self._asking = time.monotonic(), False
 
 
 _NO_SUCH_JOB = "Invalid job id|Unknown Job Id|Job has finished|invalid state|already complet"
-_SLURM_ENDED = "BOOT_FAIL CANCELLED COMPLETED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED REVOKED TIMEOUT"
+_SLURM_ENDED = re.compile(
+    r"CANCELLED|COMPLETED|DEADLINE|FAILED|\w+_FAIL|OUT_OF_MEMORY|PREEMPTED|REVOKED|TIMEOUT"
+)
 
 
 class Slurm(Queue):
@@ -146,7 +154,7 @@ def parse_squeue(text: str) -> dict[str, JobState]:
             if word == "PENDING":
                 found[job] = JobState("queued", name, reason)
             else:  # a job that is suspended or completing still has its processes
-                ended = word in _SLURM_ENDED.split()
+                ended = _SLURM_ENDED.fullmatch(word)
                 found[job] = JobState("ended" if ended else "running", name, word)
     return found
 
@@ -156,8 +164,21 @@ class Pbs(Queue):
 
     def ask(self, jobs: Collection[str], timeout: float = 120) -> dict[str, JobState]:
         # Plain `qstat -f` is all that PBS Pro, OpenPBS and Torque have in common.
-        found = parse_qstat(call(["qstat", "-f", *jobs], harmless=_NO_SUCH_JOB, timeout=timeout))
-        return {job: found.get(job.partition(".")[0], JobState("unknown")) for job in jobs}
+        states: dict[str, JobState] = {}
+        trouble = None
+        # A colleague's job may be on a server that is out of reach, which must not hide ours.
+        for server in {job.partition(".")[2] for job in jobs}:
+            its = [job for job in jobs if job.partition(".")[2] == server]
+            try:
+                text = call(["qstat", "-f", *its], harmless=_NO_SUCH_JOB, timeout=timeout)
+            except QueueError as error:
+                trouble = error
+                continue
+            found = parse_qstat(text)
+            states |= {job: found.get(job.partition(".")[0], JobState("unknown")) for job in its}
+        if trouble and not states:
+            raise trouble
+        return states
 
 
 def qstat_attributes(text: str) -> dict[str, dict[str, str]]:

@@ -25,9 +25,9 @@ from orchestrator.runs.records import Start
 from orchestrator.runs.tree import Tree
 
 
-def command(placement: Placement) -> list[str]:
+def command(placement: Placement, python: str = sys.executable) -> list[str]:
     """Starts a supervisor. Give it a session of its own."""
-    return [sys.executable, "-P", "-m", "orchestrator.runs.supervisor", json.dumps(vars(placement))]
+    return [python, "-P", "-m", "orchestrator.runs.supervisor", json.dumps(vars(placement))]
 
 
 def serve(placement: Placement) -> None:

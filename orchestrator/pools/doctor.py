@@ -1,0 +1,196 @@
+"""`towtank doctor`: one tiny job through each pool, and a look at the store."""
+
+from __future__ import annotations
+
+import json
+import queue
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from adapters.plan import PLACEHOLDERS, Plan, Step
+from orchestrator.durations import format_duration
+from orchestrator.errors import InputError, TowtankError
+from orchestrator.pools import probe
+from orchestrator.pools.faults import PoolError
+from orchestrator.pools.pools import Pools
+from orchestrator.pools.spec import PoolSpec
+from orchestrator.runs import Liveness, Receipt, RunFolder
+from orchestrator.runs.folder import tail
+from orchestrator.store.database import Database
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+
+_TINY = 600.0  # seconds of wall time; short jobs start sooner
+_LAUNCHER = PLACEHOLDERS["launcher"]
+_SOLVER_REMEDY = "Load it in the pool's `prologue`, or give its full path on a shared file system."
+
+
+@dataclass(frozen=True)
+class Finding:
+    pool: str  # empty for what concerns the whole campaign
+    subject: str
+    ok: bool
+    text: str
+    remedy: str = ""
+
+
+def doctor(campaign: Campaign, say: Callable[[str], None], wait: float = 600) -> list[Finding]:
+    """Visit all pools side by side, for `wait` seconds at most. No result is stored."""
+    findings = [_store(campaign, say)]
+    try:
+        _ = campaign.levels
+    except InputError as error:
+        findings.append(Finding("", "solver", False, str(error), "Mend the campaign file."))
+    campaign.runs.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix=".doctor-", dir=campaign.runs))
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, scratch, ignore_errors=True)
+        visits = []
+        for index, name in enumerate(campaign.pools):
+            say(f"Sending a tiny job through pool {name}.")
+            folder = RunFolder(scratch / str(index))
+            visits.append(stack.enter_context(closing(_Visit(campaign, name, folder, say))))
+        deadline = time.monotonic() + wait
+        while not all([visit.step() for visit in visits]) and time.monotonic() < deadline:  # noqa: C419
+            time.sleep(0.05)
+        return findings + [finding for visit in visits for finding in visit.findings(wait)]
+
+
+def _store(campaign: Campaign, say: Callable[[str], None]) -> Finding:
+    try:
+        with closing(Database(campaign.address, say=say, patience=5.0)) as database:
+            database.write(lambda _: None)
+    except TowtankError as error:
+        remedy = "Check `store` or TOWTANK_STORE; only the driver's machine needs to reach it."
+        return Finding("", "store", False, str(error), remedy)
+    return Finding("", "store", True, f"{campaign.address} opens")
+
+
+class _Visit:
+    """Each pool has a scheduler of its own here, so that one's fault does not hide another's."""
+
+    def __init__(
+        self, campaign: Campaign, name: str, folder: RunFolder, say: Callable[[str], None]
+    ) -> None:
+        self._name, self._folder = name, folder
+        self._spec = spec = campaign.pools[name]
+        self._plan, self._programs = _plan(campaign, name)
+        if spec.kind in ("slurm", "pbs"):
+            spec = spec.model_copy(update={"walltime": min(spec.walltime or _TINY, _TINY)})
+        self._notices: queue.SimpleQueue[RunFolder | None] = queue.SimpleQueue()
+        self._pools = Pools(
+            {name: spec}, campaign.home.pools, campaign.folder, self._notices.put, say
+        )
+        self._began = time.monotonic()
+        self._joined: float | None = None
+        self._sent = False
+        self._receipt: Receipt | None = None
+        self._error: PoolError | None = None
+        self._liveness = Liveness()
+
+    def close(self) -> None:
+        self._folder.cancel()
+        self._pools.__exit__()
+
+    def step(self) -> bool:
+        """True once there is no more to learn."""
+        if self._receipt or self._error:
+            return True
+        try:
+            if self._joined is None and (slot := self._pools.take(self._name, 1.0)):
+                self._joined = time.monotonic() - self._began
+                self._folder.prepare(self._plan, timeout=120, start_by=time.time() + 300, about={})
+                self._pools.send(slot, self._folder)
+            self._pools.want(self._name, int(self._joined is None), 1.0)
+            self._pools.check()
+        except TowtankError as error:
+            self._error = (
+                error if isinstance(error, PoolError) else PoolError(self._name, str(error))
+            )
+        while not self._notices.empty():
+            self._sent |= self._notices.get() is not None
+        self._receipt = self._folder.receipt()
+        if self._sent and not self._receipt:
+            fate = self._liveness.fate(self._folder)
+            if fate.state not in ("alive", "ended"):
+                cause = fate.reason or "the node cannot work in the run folder"
+                self._error = PoolError(self._name, cause)
+        return False
+
+    def findings(self, waited: float) -> Iterator[Finding]:
+        def finding(subject: str, ok: bool, text: str, remedy: str = "") -> Finding:
+            return Finding(self._name, subject, ok, text, "" if ok else remedy)
+
+        if self._joined is not None:
+            yield finding("queue", True, f"a worker was ready in {format_duration(self._joined)}")
+            yield finding("network", True, "it reached the scheduler")
+        if error := self._error:
+            yield finding(error.subject, False, error.cause, error.remedy or "See the log above.")
+            return
+        if not (receipt := self._receipt):
+            text = f"the job has not run within {format_duration(waited)}"
+            remedy = "The queue may just be full: wait longer, or name a `queue` for short jobs."
+            yield finding("queue", False, text, remedy)
+            return
+        yield finding("shared folder", True, f"{receipt.host} reads and writes the run folders")
+        try:
+            report = json.loads(tail(self._folder.path / "probe.json", 1 << 20))
+        except ValueError:
+            text = f"{receipt.reason}\n{self._folder.log_tail(10)}".strip()
+            remedy = "Check the nodes' clocks, and that `prologue` sets up towtank's Python."
+            yield finding("Python environment", False, text, remedy)
+            return
+        theirs, ours = (
+            ", ".join(map(" ".join, v.items())) for v in (report["versions"], probe.versions())
+        )
+        same = all(report["versions"][p] == probe.versions()[p] for p in ("towtank", "distributed"))
+        text = theirs if same else f"the node has {theirs}, and the driver has {ours}"
+        yield finding("Python environment", same, text, "Install the same versions on both.")
+        faults = [f"{name} {fault}" for name, fault in report["faults"].items() if fault]
+        found = f"found {', '.join(self._programs)}" if self._programs else "it comes with each run"
+        yield finding("solver", not faults, "; ".join(faults) or found, _SOLVER_REMEDY)
+        if len(self._plan.steps) > 1:
+            started = tail(self._folder.path / "ranks.log").split().count("rank")
+            text = f"it started {started} of {report['ranks']} rank(s)"
+            if receipt.reason:
+                text += (
+                    f": {receipt.reason}\n{tail(self._folder.path / 'stderr.log', 1000)}".rstrip()
+                )
+            remedy = "Load MPI in `prologue`, or set the pool's `launcher` to what the site uses."
+            yield finding("launcher", started == report["ranks"], text, remedy)
+
+
+def _plan(campaign: Campaign, pool: str) -> tuple[Plan, list[str]]:
+    """A run that looks for what the pool's levels need, and the programs among that."""
+    programs: dict[str, str | None] = {}
+    files: list[str] = []
+    parallel = False
+    with suppress(InputError):
+        for level in campaign.levels:
+            if level.spec.pool != pool or not (case := level.case_or_none(level.space.start)):
+                continue
+            files += map(str, level.adapter.outside_files())
+            inputs = [file.content for file in case.plan.files.values()]
+            parallel |= any(isinstance(c, bytes) and _LAUNCHER.encode() in c for c in inputs)
+            for step in case.plan.steps:
+                parallel |= any(_LAUNCHER in word for word in step.argv)
+                program = next((word for word in step.argv if word != _LAUNCHER), "")
+                program = case.plan.paths.get(program, program)
+                program = program.replace(PLACEHOLDERS["campaign_folder"], str(campaign.folder))
+                # A relative path is to something that comes with the run.
+                if "@@" not in program and (program.startswith("/") or "/" not in program):
+                    programs[program] = case.plan.env.get("PATH")
+    spec: PoolSpec = campaign.pools[pool]
+    argv = (PLACEHOLDERS["python"], "-P", "-m", probe.__name__, PLACEHOLDERS["ranks"])
+    asked = json.dumps({"programs": list(programs.items()), "files": files})
+    steps = [Step(argv, stdin=asked, stdout="probe.json")]
+    if parallel or spec.launcher or spec.nodes > 1:
+        steps.append(Step((_LAUNCHER, "echo", "rank"), stdout="ranks.log"))
+    return Plan({}, tuple(steps)), list(programs)

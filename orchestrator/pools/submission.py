@@ -1,0 +1,46 @@
+"""Handing a script to SLURM or PBS, and telling a refusal from a reason to wait."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from orchestrator.runs.queues import QueueError, call
+
+_PASSING = re.compile(
+    # A limit on the number of jobs.
+    r"MaxSubmit|GrpSubmit|would exceed .*limit|Maximum number of jobs|temporarily"
+    # A server that is away.
+    r"|timed out|Unable to contact|cannot connect|Connection re(fused|set)|Communication fail"
+    r"|Zero Bytes|End of File|try again",
+    re.IGNORECASE,
+)
+# SLURM accepts such jobs, and then keeps them waiting for ever.
+_HOPELESS = re.compile(
+    r"PartitionTimeLimit|PartitionConfig|BadConstraints|Invalid(Account|QOS)"
+    r"|(QOS|Assoc)(Max\w+Per(Job|Node)|Min)\w*|DependencyNeverSatisfied"
+)
+
+
+def submit_script(kind: str, script: Path, after: str | None = None) -> str:
+    """Submit from the script's folder, and return the job's id. Raises QueueError."""
+    if kind == "slurm":
+        argv = ["sbatch", *([f"--dependency=afterany:{after}"] if after else [])]
+    else:
+        argv = ["qsub", *(["-W", f"depend=afterany:{after}"] if after else [])]
+    said = call([*argv, script.name], folder=script.parent)
+    # Sites add banners, which hold numbers too.
+    found = re.findall(r"(?m)^(?:Submitted batch job )(\d+)", said) or re.findall(
+        r"(?m)^(\d+(?:\.[\w.-]+)?)(?:;\S+)?\s*$", said
+    )
+    if not found:
+        raise QueueError(f"{argv[0]} named no job: {said.strip()[-500:]}")
+    return str(found[-1])
+
+
+def will_pass(error: QueueError) -> bool:
+    return bool(_PASSING.search(str(error)))
+
+
+def is_hopeless(reason_for_waiting: str) -> bool:
+    return bool(_HOPELESS.fullmatch(reason_for_waiting))

@@ -1,0 +1,134 @@
+"""`towtank submit`: the driver as a chain of small batch jobs."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pydantic import ValidationError
+
+from orchestrator.errors import InputError, TowtankError
+from orchestrator.pools import leftovers
+from orchestrator.pools.scripts import header, preamble
+from orchestrator.pools.spec import PoolSpec
+from orchestrator.pools.submission import submit_script
+from orchestrator.runs.environment import password_in
+from orchestrator.runs.queues import QueueError
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.campaign.home import Home
+
+NAME = "towtank-driver"  # of the jobs, and of their folder
+SCRIPT = "driver.sh"
+_OF_LARGE_JOBS = re.compile(r"exclusive|excl|gres|gpu|select=|nodes=|ntasks|cpus-per|--mem")
+# Where the store is, but nothing that opens it: job scripts and environments are not private.
+_PASSED_ON = re.compile(
+    r"TOWTANK_STORE|PG(PASSFILE|SERVICE|SERVICEFILE|HOST|PORT|USER|SSL(?!PASS)\w+)"
+)
+
+
+def log_of(home: Home) -> Path:
+    return home.pools / NAME / "driver.log"
+
+
+def submit(
+    campaign: Campaign,
+    *,
+    pool: str | None = None,
+    walltime: float | None = None,
+    queue: str | None = None,
+    memory: str | None = None,
+) -> str:
+    """Submit the first job, and return its id."""
+    campaign.check()
+    spec = _driver_spec(campaign, pool, {"walltime": walltime, "queue": queue, "memory": memory})
+    exports = _exports(campaign)
+    home, log = campaign.home, log_of(campaign.home)
+    if driver := home.driver():
+        raise TowtankError(
+            f"{campaign.file} is being run already, by user {driver.get('user')} on host "
+            f"{driver.get('host')} (process {driver.get('pid')}); `towtank stop` ends that driver"
+        )
+    order = {"file": str(campaign.file), "kind": spec.kind, "walltime": spec.walltime}
+    command = [spec.python or sys.executable, "-P", "-m", "orchestrator.pools.relay"]
+    command.append(json.dumps(order | {"token": home.stop_token()}))
+    lines = [
+        "towtank_began=$(date +%s)",
+        *preamble(spec.prologue, str(campaign.folder), log),
+        *exports,
+        f'exec {shlex.join(command)} "$towtank_began"',
+    ]
+    try:
+        if earlier := leftovers.in_queue([log.parent]):
+            raise TowtankError(
+                f"{campaign.file} is submitted already, as job {earlier[0].id}; "
+                "`towtank stop` ends that"
+            )
+        log.parent.mkdir(parents=True, exist_ok=True)
+        log.with_name("mishaps").unlink(missing_ok=True)
+        script = header(spec, NAME, log) + "\n".join(lines) + "\n"
+        log.with_name(SCRIPT).write_text(script, encoding="utf-8", errors="surrogateescape")
+        job = submit_script(spec.kind, log.with_name(SCRIPT))
+    except QueueError as error:
+        raise TowtankError(f"the queue did not take the driver's job: {error}") from None
+    leftovers.record(log.parent, spec.kind, job)
+    if local := [name for name, other in campaign.pools.items() if not other.remote]:
+        campaign.say(
+            f"Pool {local[0]} is local: its runs share the driver's job, and one that is still "
+            "going when that job ends is run again."
+        )
+    return job
+
+
+def withdraw(home: Home) -> list[str]:
+    """Cancel the driver jobs that are still queued, and return their ids."""
+    try:
+        return leftovers.cancel_queued([log_of(home).parent])
+    except QueueError:
+        return []  # each looks for a stop request as it starts
+
+
+def _driver_spec(campaign: Campaign, pool: str | None, options: dict[str, object]) -> PoolSpec:
+    """A pool that no level uses is taken as it is. Of any other, only the site's settings are."""
+    batch = {n: p for n, p in campaign.spec.pools.items() if p.kind in ("slurm", "pbs")}
+    used = [name for name in campaign.pools if name in batch]
+    name = pool or ("driver" if "driver" in batch else next(iter([*used, *batch]), None))
+    if name is None or name not in batch:
+        which = f"no pool {pool!r}" if pool else "no pool"
+        raise InputError(
+            f"{campaign.file}: there is {which} of kind slurm or pbs to take the queue's settings "
+            "from; add one as [pools.driver]"
+        )
+    spec = batch[name]
+    keys = {key: getattr(spec, key) for key in spec.model_fields_set}
+    keys["memory"] = spec.memory and f"{spec.memory}MB"
+    if name in campaign.pools:
+        local = sum(p.workers * p.cores for p in campaign.pools.values() if not p.remote)
+        keys |= {"nodes": 1, "cores": min(1 + local, spec.cores), "memory": "2GB"}
+        keys |= {"runs_per_job": 1, "threads": None}
+        keys["directives"] = [line for line in spec.directives if not _OF_LARGE_JOBS.search(line)]
+    try:
+        return PoolSpec(**keys | {key: value for key, value in options.items() if value})
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"--{first['loc'][0]}: {first['msg']}") from None
+
+
+def _exports(campaign: Campaign) -> list[str]:
+    given = {name: value for name, value in os.environ.items() if _PASSED_ON.fullmatch(name)}
+    store = given.get("TOWTANK_STORE", "")
+    if not campaign.address.file and (password_in(store) or os.environ.get("PGPASSWORD")):
+        raise InputError(
+            "the store's password cannot go into a batch job, where others may read it. Put it in "
+            "~/.pgpass (host:port:database:user:password, mode 600), and take it out of "
+            "TOWTANK_STORE and PGPASSWORD"
+        )
+    if store and campaign.address.file:
+        given["TOWTANK_STORE"] = f"sqlite:///{campaign.address.file}"
+    return [f"export {name}={shlex.quote(value)}" for name, value in given.items() if value]
