@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from adapters.adapter import DesignRefused, Shape
-from adapters.hull.hydrostatics import Hydrostatics, hydrostatics, offsets, sections
+from adapters.hull.hydrostatics import Hydrostatics, ends_below, hydrostatics, offsets, sections
 from adapters.hull.numbers import Array
 
 
@@ -72,12 +72,14 @@ def sonar_limit(nodes: Array, hull: Hydrostatics, diameter: float, height: float
 
 def sonar_room(nodes: Array, hull: Hydrostatics, height: float) -> float:
     """The diameter of the widest upright cylinder of a height that fits below the keel line."""
-    dome = nodes[0][nodes[2] <= -hull.draft - height / 2]
-    layers = 6  # to the cylinder's height
-    waterlines = np.arange(-hull.deepest, -hull.draft, height / layers)
-    if len(waterlines) <= layers or len(dome) < 2:
+    depth = hull.deepest - hull.draft
+    if depth <= height:
         return 0.0
-    stations = np.linspace(dome.min(), dome.max(), 33)
+    # Layers hang from the keel line, so that none that matters comes or goes as the dome moves.
+    layers = 6  # to the cylinder's height
+    count = min(math.ceil(layers * depth / height), 1000)
+    waterlines = -hull.draft - height / layers * np.arange(count, -1, -1)
+    stations = np.linspace(*ends_below(nodes, -hull.draft - height / 2), 33)
     # The hull's narrowest plan view over each run of layers, closed at both ends.
     plans = sliding_window_view(offsets(nodes, stations, waterlines), layers, axis=0).min(axis=-1)
     plans[:, [0, -1]] = 0

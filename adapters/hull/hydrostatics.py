@@ -55,6 +55,17 @@ def hydrostatics(nodes: Array) -> Hydrostatics:
     )
 
 
+def ends_below(nodes: Array, level: float) -> tuple[float, float]:
+    """The least and the greatest x of all that lies below a level, which something must."""
+    x, z = nodes[0], nodes[2] - level
+    found = [x[z < 0]]
+    for a, b in ((x, z), (x.T, z.T)):
+        cut = (b[1:] < 0) != (b[:-1] < 0)
+        found.append(a[1:][cut] - b[1:][cut] * np.diff(a, axis=0)[cut] / np.diff(b, axis=0)[cut])
+    below = np.concatenate(found)
+    return float(below.min()), float(below.max())
+
+
 def sections(nodes: Array, stations: Array) -> Array:
     """The [y, z] of each lengthwise grid line at each station, as [axis, j, station].
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from adapters.hull.hydrostatics import hydrostatics, offsets
+from adapters.hull.hydrostatics import ends_below, hydrostatics, offsets
 from adapters.hull.numbers import Array
 
 GRAVITY = 9.8033
@@ -29,7 +29,7 @@ def resistance(
     hull = hydrostatics(nodes)
     speed = froude * math.sqrt(GRAVITY * hull.length)
     along, down = GRIDS[grid]
-    first, last = _wet_ends(nodes)
+    first, last = ends_below(nodes, 0.0)
     # Stations crowd towards the ends, where a dome or a bulb is blunt.
     stations = first + (last - first) * (1 - np.cos(np.linspace(0, math.pi, along + 1))) / 2
     waterlines = np.linspace(-hull.deepest, 0, down + 1)
@@ -40,15 +40,6 @@ def resistance(
     values = (wave + cf * force, wave, cf * force, wave / force, cf)
     particulars = (hull.length, hull.beam, hull.draft, hull.volume, hull.wetted_area)
     return dict(zip(OUTPUTS, values + particulars, strict=True))
-
-
-def _wet_ends(nodes: Array) -> tuple[float, float]:
-    """The first and last x under water, which a bulb may put beyond the waterline's."""
-    x, _, z = nodes
-    cut = (z[1:] < 0) != (z[:-1] < 0)
-    on_waterline = x[1:][cut] - z[1:][cut] * np.diff(x, axis=0)[cut] / np.diff(z, axis=0)[cut]
-    wet = np.concatenate([x[z < 0], on_waterline])
-    return float(wet.min()), float(wet.max())
 
 
 def _michell(

@@ -60,7 +60,7 @@ def test_modes_are_scaled_by_their_variances(tmp_path):
     [
         ({"ends": -1.0, "bilge": 1.0}, {}, r"the beam changes by \+\d.*limit of 5%"),
         ({"ends": -1.0}, {"draft_change": 0.001}, "the draft changes by"),
-        ({"dome_width": -1.0}, {}, r"the dome holds only \d"),
+        ({"dome_width": -3.0}, {}, r"the dome holds only \d"),
         ({"shift": -3.0}, {}, "crosses its centreplane"),
     ],
 )

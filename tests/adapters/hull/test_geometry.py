@@ -51,6 +51,14 @@ def test_a_hull_without_a_dome_has_no_room_for_a_sonar():
     assert sonar_room(wigley(), hydrostatics(wigley()), 0.01) == 0
 
 
+def test_the_sonars_room_does_not_jump_as_the_dome_moves():
+    hull = generated_hull()
+    lift = Patch(p=0.5, phi=90, q=0.5, axis="z", amplitude=0.03, i=[1, 22], j=[12, 29]).mode(hull)
+    hulls = [hull + x * lift for x in np.linspace(-1, 1, 41)]
+    rooms = [sonar_room(nodes, hydrostatics(nodes), 0.068) for nodes in hulls]
+    assert abs(np.diff(rooms)).max() < 0.004
+
+
 def test_a_patch_is_equation_4_on_its_nodes_alone():
     x, z = np.meshgrid([9.0, 8.0, 7.0, 4.0, 0.0], [1.0, 0.0, -1.0])
     patch = Patch(p=0.5, phi=90, q=1, amplitude=2, axis="z", i=[2, 4])
