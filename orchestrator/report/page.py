@@ -1,0 +1,145 @@
+"""Puts the page together, and writes it in one piece."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from orchestrator.campaign.campaign import Campaign
+from orchestrator.cli.terminal import number, pairs, plain
+from orchestrator.durations import format_duration
+from orchestrator.errors import InputError, TowtankError
+from orchestrator.report import budget, comparison
+from orchestrator.report.charts import drawing
+from orchestrator.report.charts.agreement import agreement, pairs_of
+from orchestrator.report.charts.designs import designs_tried
+from orchestrator.report.charts.progress import overlaid_progress, progress
+from orchestrator.report.charts.shapes import before_and_after, overlaid_shapes, shapes_of
+from orchestrator.report.charts.surrogate import surrogate
+from orchestrator.report.charts.timeline import timeline
+from orchestrator.report.failures import causes
+from orchestrator.report.record import LeftOut, Record
+
+T = TypeVar("T")
+
+
+def write_report(campaigns: Sequence[Campaign], output: Path) -> None:
+    """Several campaigns are laid over one another, ahead of each one's own part."""
+    if not campaigns:
+        raise InputError("a report needs at least one campaign")
+    output = Path(output)
+    if not output.parent.is_dir():
+        raise InputError(f"{output}: there is no folder {output.parent}")
+    records = [Record(*pair) for pair in zip(campaigns, _names(campaigns), strict=True)]
+    with drawing.house_style():
+        parts = [_part(record) for record in records]
+        overlays = []
+        if len(records) > 1:
+            overlays += overlaid_progress(records)
+            overlays += overlaid_shapes([(part["record"], part["shapes"]) for part in parts])
+    page = _templates().get_template("page.html.j2")
+    now = datetime.now().astimezone()
+    _write(output, page.render(parts=parts, overlays=overlays, now=now, version=version("towtank")))
+
+
+def _names(campaigns: Sequence[Campaign]) -> list[str]:
+    """Copies of one case have one name, and are told apart by their files."""
+    counts = Counter(campaign.name for campaign in campaigns)
+    root = os.path.commonpath([campaign.folder for campaign in campaigns])
+
+    def place(campaign: Campaign) -> str:
+        return str(campaign.file.relative_to(root)).removesuffix("/campaign.toml")
+
+    return [c.name if counts[c.name] == 1 else f"{c.name} · {place(c)}" for c in campaigns]
+
+
+def _part(record: Record) -> dict[str, Any]:
+    """What the template needs for one campaign."""
+    notes: list[str] = []
+
+    def unless_left_out(what: str, make: Callable[[Record], T]) -> T | None:
+        try:
+            return make(record)
+        except LeftOut as cause:
+            notes.append(f"The {what} is left out: {cause}.")
+            return None
+
+    shapes = unless_left_out("shape", shapes_of)
+    levels = budget.spending(record)
+    part = {
+        "record": record,
+        "notes": notes,
+        "shapes": shapes,
+        "shape": shapes and before_and_after(shapes),
+        "objective": comparison.objective(record),
+        "total": budget.total(levels),
+    }
+    if not record.levels:
+        return part
+    level_pairs = pairs_of(record)
+    return part | {
+        "colors": drawing.level_colors(len(levels)),
+        "spending": levels,
+        "variables": comparison.variables(record),
+        "outputs": comparison.outputs(record),
+        "constraints": comparison.constraints(record),
+        "progress": progress(record),
+        "designs": designs_tried(record),
+        "surrogate": unless_left_out("surrogate", surrogate),
+        "pairs": level_pairs,
+        "agreement": agreement(record, level_pairs),
+        "timeline": timeline(record),
+        "causes": causes(record),
+    }
+
+
+def _templates() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("orchestrator.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_printable,
+    )
+    environment.filters |= {
+        "number": lambda value: "–" if value is None else number(value),
+        "count": "{:,}".format,
+        "percent": lambda share: "" if share is None else f"{share:+.2%}".replace("-", "−"),
+        "duration": format_duration,
+        "pairs": pairs,
+    }
+    environment.globals["campaign_color"] = drawing.campaign_color
+    return environment
+
+
+def _printable(value: object) -> object:
+    return plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _write(output: Path, page: str) -> None:
+    """A browser that reloads, or a full disk, never meets half a page."""
+    # A pipe or device such as /dev/stdout is written to, not replaced.
+    special = output.exists() and not output.is_file()
+    target = output if special else output.resolve()
+    draft = target if special else target.with_name(f".report-{uuid.uuid4().hex}.part")
+    try:
+        draft.write_text(page, encoding="utf-8")
+        if not special:
+            draft.replace(target)
+    except OSError as error:
+        raise TowtankError(f"{output}: cannot be written: {error.strerror}") from None
+    finally:
+        if not special:
+            with suppress(OSError):
+                draft.unlink()
