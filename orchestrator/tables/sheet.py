@@ -19,6 +19,7 @@ _BLANKS = " "
 _DELIMITERS = ("\t", ";", ",", "|", _BLANKS)
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment.
 _COMMENT = re.compile(r'\s*"?#(?!N/[AVD]|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-+\d])')
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.I)
 _END = "\0"  # which no decoded text holds
 
 
@@ -46,6 +47,8 @@ def parse_sheet(text: str, variables: Sequence[str]) -> Sheet:
         # Tables that were joined repeat their header.
         if any(cells) and (fold(cells[0]) != names[0] or list(map(fold, cells)) != names):
             rows.append((line, _aligned(cells, header, delimiter, line)))
+    if len(rows) > 1 and _SUMMARY.fullmatch(label := rows[-1][1][0]):
+        raise ValueError(f"row {rows[-1][0]}: {label!r} looks like a summary; delete or rename it")
     return Sheet(header, rows, delimiter)
 
 

@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _NOT_TEXT = {
     b"PK\x03\x04": "it is a workbook or a zip archive; save it as CSV or plain text",
     b"\xd0\xcf\x11\xe0": "it is an Office document; save it as CSV or plain text",
@@ -37,7 +38,8 @@ def decode(data: bytes) -> str:
                 f"it begins as {encoding.upper().removesuffix('-SIG')} but is damaged or cut off "
                 f"at byte {error.start}"
             ) from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a line pasted into a UTF-8 file may be the only one in Windows-1252.
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
     if "\0" in text:
         raise ValueError("it is not a text file: it holds zero bytes")
     # DOS tools end a file with Ctrl-Z, and a file saved twice can have two marks.

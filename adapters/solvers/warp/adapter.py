@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from adapters.adapter import Context, Design, RunFailed, SetupError, Shape, Value
-from adapters.command import CommandAdapter, CommandSettings, StepSettings
+from adapters.command import CommandAdapter, CommandSettings
 from adapters.hull.family import Limit, body_plan, refuse_breaches
 from adapters.hull.geometry import (
     GeometrySettings,
@@ -22,7 +23,7 @@ from adapters.hull.geometry import (
 from adapters.hull.numbers import Array
 from adapters.hull.plot3d import format_plot3d, format_rows, parse_plot3d
 from adapters.outputs import Output
-from adapters.plan import InputFile
+from adapters.plan import InputFile, Plan
 from adapters.solvers.warp.constraints import Constraints
 from adapters.solvers.warp.namelist import Entry, Namelist, Overrides
 
@@ -64,7 +65,6 @@ class WarpAdapter(CommandAdapter):
         for key in ("steps", "template", "stdin"):
             if getattr(settings, key):
                 raise SetupError(key, "it has no use here; `command` names the L2-Sea program")
-        self._command = settings.command or ["L2-Sea"]
         namelist = Namelist(context.folder, settings.namelist, settings.overrides)
         nodes = read_file(context, "hull", settings.hull, parse_plot3d)
         waterline = -namelist.number("PANCA_PARAMETERS", "ztrasla")
@@ -77,7 +77,9 @@ class WarpAdapter(CommandAdapter):
         free = "n" in [namelist.says("FREE_WARP", key).lower() for key in ("sinkoff", "trimoff")]
         self._tolerance = namelist.number("FREE_WARP", "conv") if free else None
         self._inputs = self._constant_inputs(namelist, nodes, settings.grid)
-        super().__init__(settings.model_copy(update={"command": None}), context)
+        super().__init__(
+            settings.model_copy(update={"command": settings.command or ["L2-Sea"]}), context
+        )
 
     def _constant_inputs(self, namelist: Namelist, nodes: Array, grid: int) -> dict[str, InputFile]:
         count, _, nj, ni = self.family.modes.shape
@@ -96,8 +98,9 @@ class WarpAdapter(CommandAdapter):
         inputs = {f"{_CASE}/{name}": InputFile.of(text) for name, text in texts.items()}
         return inputs | {"scripts/clean.sh": InputFile.of(_CLEAN_UP)}
 
-    def default_steps(self) -> Sequence[StepSettings]:
-        return [StepSettings(command=self._command, cwd=_CASE)]
+    def plan(self, design: Design) -> Plan:
+        plan = super().plan(design)
+        return replace(plan, steps=tuple(replace(step, cwd=_CASE) for step in plan.steps))
 
     def default_outputs(self) -> Mapping[str, Output]:
         names = ["resistance", *self._constraints.names]

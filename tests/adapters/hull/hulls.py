@@ -1,15 +1,11 @@
-"""Hulls with known answers, and a way to run a plan without the orchestrator."""
+"""A hull with known answers, and the adapters of the hull cases."""
 
-import os
-import subprocess
-import sys
 import tomllib
 from importlib.resources import files
 
 import numpy as np
 
 from adapters.adapter import Context
-from adapters.plan import PLACEHOLDERS
 
 
 def wigley():
@@ -24,15 +20,3 @@ def case_adapter(kind, case, folder, **changes):
     start = {n: [0.0] * v["size"] if "size" in v else 0.0 for n, v in campaign["variables"].items()}
     keys = {k: v for k, v in campaign["solver"].items() if k not in ("adapter", "timeout")}
     return kind(kind.settings_model(**keys | changes), Context(folder, "level", {}, start))
-
-
-def run(plan, folder):
-    for name, file in plan.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(file.content)
-    stack = ["sh", "-c", 'ulimit -s unlimited; exec "$@"', "sh"] if plan.unlimited_stack else []
-    for step in plan.steps:
-        argv = [word.replace(PLACEHOLDERS["python"], sys.executable) for word in step.argv]
-        env = os.environ | plan.env
-        subprocess.run(stack + argv, cwd=folder / step.cwd, env=env, check=True)
-    return folder

@@ -7,7 +7,8 @@ from adapters.hull.adapter import HullAdapter, HullSettings
 from adapters.hull.generated import generated_hull
 from adapters.hull.michell import resistance
 from adapters.hull.plot3d import format_plot3d, format_rows, parse_plot3d
-from tests.adapters.hull.hulls import case_adapter, run, wigley
+from tests.adapters.hull.hulls import case_adapter, wigley
+from tests.adapters.running import run
 
 PATCH = {"p": 1, "q": 1, "amplitude": 0.01}
 
@@ -21,7 +22,7 @@ def adapter(folder, start=None, parameters=None, **keys):
 @pytest.mark.parametrize("case", ["hull", "hull-14"])
 def test_a_cases_start_is_the_original_hull(tmp_path, case):
     hull = case_adapter(HullAdapter, case, tmp_path, grid=3)
-    outputs = hull.read(run(hull.plan(hull.context.start), tmp_path))
+    outputs = hull.read(run(hull))
     assert outputs == approx(resistance(generated_hull(), 0.28, 3))
     assert set(outputs) == hull.output_names()
 
@@ -36,7 +37,7 @@ def test_a_users_hull_in_its_own_units(tmp_path):
     millimetres[2] += 125
     (tmp_path / "wigley.x").write_text(format_plot3d(millimetres))
     hull = adapter(tmp_path, hull="wigley.x", waterline=125, scale=0.001)
-    outputs = hull.read(run(hull.plan({"a": 0.0}), tmp_path))
+    outputs = hull.read(run(hull))
     assert (outputs["length"], outputs["cw"]) == approx((2, 1.2486e-3), rel=0.002)
 
 

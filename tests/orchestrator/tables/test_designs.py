@@ -28,6 +28,7 @@ def read(tmp_path_factory):
     [
         *(CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
         CLEAN.encode("cp1252"),
+        CLEAN.encode() + "# café".encode("cp1252"),
         CLEAN.replace("\n", "\r\n") + "\x1a",
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
@@ -78,6 +79,7 @@ def test_a_table_as_people_save_it_reads_like_the_clean_one(read, content):
         ("camber;höhe\n0,5;1.234\n", "row 2, column 'höhe': 1.234 could be 1.234 or 1234"),
         ('camber,höhe\n0,"1,234"\n', "could be 1.234 or 1234"),
         ('camber,höhe,note\n0,1,"open\n0,2,\n', "row 2: a quotation mark is never closed"),
+        ("id,camber,höhe\na,0.1,2\nTotal,0.1,2\n", "row 3: 'Total' looks like a summary"),
         (b"PK\x03\x04rest", "workbook"),
         (CLEAN.encode("utf-16")[:-1], "cut off"),
         ('[{"design": {"camber": 0}}]', "no column for the variable 'höhe'"),

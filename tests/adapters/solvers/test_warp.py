@@ -11,9 +11,10 @@ from adapters.adapter import DesignRefused, RunFailed, SetupError
 from adapters.hull.generated import generated_hull
 from adapters.hull.plot3d import format_plot3d, parse_plot3d
 from adapters.solvers.warp import WarpAdapter
-from tests.adapters.hull.hulls import case_adapter, run
+from orchestrator import Campaign
+from tests.adapters.hull.hulls import case_adapter
+from tests.adapters.running import example, run
 
-ZERO = {"x": [0.0] * 14}
 NAMELIST = """\
 ! our own, with the keys that the adapter reads
 &MAIN_PARAMETERS igeomod = 1, ngrid = 7, igrid = 1 /
@@ -86,8 +87,8 @@ def test_the_clean_up_script_is_ours_and_inside_the_run(make, tmp_path):
     (tmp_path / "scripts").mkdir()
     (tmp_path / "scripts/clean.sh").write_text("rm objective.out\n")
     warp = make()
-    outputs = warp.read(run(warp.plan(ZERO), tmp_path / "run"))
-    assert not (tmp_path / "run/warp/case/CPU000/gri001.tru").exists()
+    outputs = warp.read(folder := run(warp))
+    assert not (folder / "warp/case/CPU000/gri001.tru").exists()
     assert set(outputs) == warp.output_names()
     assert list(outputs.values()) == [50.5, -1, -0.9, -0.2, -2, 18.5, 12, 32, -0.001, 0.002]
 
@@ -166,16 +167,14 @@ if os.environ.get("TOWTANK_WARP"):
 
     @pytest.mark.slow
     def test_the_real_program(shared_data, tmp_path):
-        command = [os.environ["TOWTANK_WARP"]]
-        warp = case_adapter(
-            WarpAdapter, "warp-14", shared_data / "dtmb5415", grid=7, command=command
-        )
-        original = warp.read(run(warp.plan(ZERO), tmp_path / "original"))
-        assert original["resistance"] == approx(48.9338, abs=0.005)
+        shutil.copytree(shared_data / "dtmb5415", tmp_path / "case")
+        program = ('["L2-Sea"]', f'["{os.path.realpath(os.environ["TOWTANK_WARP"])}"]')
+        campaign = Campaign.load(example("warp-14", tmp_path / "case", program))
+        design = {"x": [0.3, -0.5, *[0.1] * 12]}
+        original, changed = campaign.evaluate([{"x": [0.0] * 14}, design], level="G7")
+        assert original.outputs["resistance"] == approx(48.9338, abs=0.005)
+        assert abs(changed.outputs["resistance"] - 48.9338) > 0.5
 
-        x = [0.3, -0.5, *[0.1] * 12]
-        outputs = warp.read(run(warp.plan({"x": x}), tmp_path / "changed"))
-        ours = warp.limits({"x": x})
-        theirs = [value for name, value in outputs.items() if name.endswith("_constraint")]
-        assert [limit.excess for limit in ours[1:]] == approx(theirs, abs=0.01)
-        assert abs(outputs["resistance"] - original["resistance"]) > 0.5
+        ours = [limit.excess for limit in campaign.level().adapter.limits(design)[1:]]
+        theirs = [value for name, value in changed.outputs.items() if name.endswith("_constraint")]
+        assert ours == approx(theirs, abs=0.01)
