@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -93,7 +92,10 @@ def _evaluate(
         if returned is None or np.size(returned) != 1:
             raise TypeError(f"a function must return one number or an Outcome, not {returned!r}")
         returned = Outcome(np.asarray(returned, float).item())
-    values = [returned.constraints, *(constraint(x.copy()) for constraint in constraints)]
+    values: list[ArrayLike] = [
+        returned.constraints,
+        *(constraint(x.copy()) for constraint in constraints),
+    ]
     numbers = [float(value) for part in values for value in np.ravel(part)]
     return replace(returned, value=float(returned.value), constraints=np.array(numbers))
 
@@ -134,7 +136,7 @@ def _levels(
         raise ValueError("costs must be positive, and levels ordered cheapest first")
     if errors is not None and not all(0 <= error < math.inf for error in errors):
         raise ValueError("errors must be fractions of at least 0")
-    if sizes is not None and not all(isinstance(size, Integral) and size > 0 for size in sizes):
+    if sizes is not None and not all(size > 0 and size % 1 == 0 for size in sizes):
         raise ValueError("sizes must be whole numbers above 0")
     return tuple(
         Level(
@@ -142,7 +144,7 @@ def _levels(
             name=str(k),
             error=None if errors is None else errors[k],
             model="" if models is None else models[k],
-            sizes=None if sizes is None else (sizes[k],),
+            sizes=None if sizes is None else (int(sizes[k]),),
         )
         for k in range(count)
     )

@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -54,13 +53,13 @@ class Search:
     def __init__(
         self, problem: Problem, method: str, seed: int = 0, options: Mapping[str, Any] | None = None
     ) -> None:
-        if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
             raise ValueError(f"seed must be a whole number of at least 0, not {seed!r}")
         self.problem = problem
         self.history = History()
         self.trials: list[Trial] = []
         self.events: list[Event] = []
-        self._recipe = (method, seed, options or {})
+        self._recipe = (method, int(seed), options or {})
         self._known: dict[tuple[int, bytes], Trial] = {}
         # Designs that came in the user's units, whose digits the way through the cube may change.
         self._given: dict[bytes, Array] = {}
@@ -80,7 +79,10 @@ class Search:
     def limit(self, budget: float, workers: int = 1) -> None:
         """Set or change the budget, and the number of runs that can go at once."""
         least = self.problem.levels[-1].cost
-        if not isinstance(budget, Real) or not least <= budget < math.inf:
+        if (
+            not isinstance(budget, int | float | np.integer | np.floating)
+            or not least <= budget < math.inf
+        ):
             raise ValueError(
                 f"budget must be finite and cover one finest run ({least:g}), not {budget!r}"
             )

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from algorithms.linesearch.boundary import project
-from algorithms.linesearch.penalty import Penalty
+from algorithms.linesearch.penalty import Penalty, outputs
 from algorithms.problem import Array, Outcome
 
 Returned = TypeVar("Returned")
@@ -97,8 +97,7 @@ class Descent:
     def _note_slopes(self, i: int) -> None:
         if len(self._line_runs) > 1:
             (a, at_a), (b, at_b) = self._line_runs[-2:]
-            rise = [at_b.value - at_a.value, *(at_b.constraints - at_a.constraints)]
-            self._slopes[:, i] = np.divide(rise, b[i] - a[i])
+            self._slopes[:, i] = np.subtract(outputs(at_b), outputs(at_a)) / (b[i] - a[i])
 
     def _slide(self) -> Probes[None]:
         """Go downhill along the constraints, where no single coordinate can.
@@ -110,13 +109,13 @@ class Descent:
         origin = self.u
         while True:
             move = self._slide_step * downhill
-            u = project(self.u + move, self.outcome.constraints + jacobian @ move, jacobian)
+            u = project(self.u + move, outputs(self.outcome)[1:] + jacobian @ move, jacobian)
             if u is None or math.dist(u, self.u) <= self.tolerance:
                 break
             outcome = yield from self.probe(u)
             if outcome.ok and not outcome.feasible:
                 # The constraints curve, so come back, and a little further than seems enough.
-                back = np.maximum(outcome.constraints, OVERSHOOT * outcome.constraints)
+                back = np.array([max(g, OVERSHOOT * g) for g in outputs(outcome)[1:]])
                 if (corrected := project(u, back, jacobian)) is not None:
                     u, outcome = corrected, (yield from self.probe(corrected))
             if not self.penalty.improves(outcome, self.outcome, math.dist(u, self.u)):

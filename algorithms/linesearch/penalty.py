@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from statistics import median_low
 
-import numpy as np
-
-from algorithms.problem import Array, Outcome
+from algorithms.problem import Outcome
 
 DECREASE = 1e-6  # γ
 FIRST_WEIGHT, LAST_WEIGHT = 10.0, 1e12
+HUGE = 1e100
+
+
+def outputs(outcome: Outcome) -> list[float]:
+    """The objective and the constraints. A solver's 1e308 is cut down, so that sums stay finite."""
+    return [min(max(v, -HUGE), HUGE) for v in (outcome.value, *outcome.constraints.tolist())]
 
 
 class Penalty:
@@ -20,23 +24,23 @@ class Penalty:
         self._enough = 2 * dimension + 1
         self._first: list[float] = []
         self._changes: list[list[float]] = []
-        self._units: Array = np.ones(1)
+        self._units = [1.0]
         self._least = 0.0
         self._weight = FIRST_WEIGHT
 
     @property
     def unit(self) -> float:
         """The objective's."""
-        return float(self._units[0])
+        return self._units[0]
 
     def observe(self, outcome: Outcome) -> None:
         if not outcome.ok:
             return
-        outputs = [outcome.value, *outcome.constraints.tolist()]
+        given = outputs(outcome)
         if not self._first:
-            self._first, self._changes = outputs, [[] for _ in outputs]
-            self._units = np.array([1.0, *(abs(g) or 1.0 for g in outputs[1:])])
-        for i, (output, first) in enumerate(zip(outputs, self._first, strict=True)):
+            self._first, self._changes = given, [[] for _ in given]
+            self._units = [1.0, *(abs(g) or 1.0 for g in given[1:])]
+        for i, (output, first) in enumerate(zip(given, self._first, strict=True)):
             if output != first and len(self._changes[i]) < self._enough:
                 self._changes[i].append(abs(output - first))
                 # Not the mean or the range: some solvers mark a bad design with 1e32.
@@ -47,7 +51,8 @@ class Penalty:
         """The sum of the violations, each in its constraint's unit."""
         if outcome.feasible or not outcome.ok:
             return outcome.violation
-        return float(np.sum(np.maximum(outcome.constraints, 0.0) / self._units[1:]))
+        pairs = zip(outputs(outcome)[1:], self._units[1:], strict=True)
+        return min(sum(max(g, 0.0) / unit for g, unit in pairs), HUGE)
 
     def merit(self, outcome: Outcome) -> float:
         if not outcome.ok:

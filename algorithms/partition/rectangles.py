@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.linesearch.penalty import Penalty
+from algorithms.linesearch.penalty import Penalty, outputs
 from algorithms.problem import Array, Outcome
 
 DEEPEST = 17  # a side of 3⁻¹⁷ is 8e-9 of the range
@@ -82,7 +82,8 @@ class Partition:
         # A failed centre borrows its parent's merit for one division: optima often lie at the
         # edge of what a solver can do.
         proxy = parent.index if parent and not outcome.ok else index
-        self._table[index] = (outcome.value, self._penalty.excess(outcome), depths.sum(), proxy)
+        value = outputs(outcome)[0] if outcome.ok else np.inf
+        self._table[index] = (value, self._penalty.excess(outcome), depths.sum(), proxy)
         self.rectangles.append(Rectangle(index, centre, depths, outcome))
         return self.rectangles[-1]
 
@@ -96,7 +97,8 @@ class Partition:
         merits: Array = excess
         if feasible.any():
             merits = np.maximum(values, values[feasible].min()) + self._penalty.unit * excess
-        return np.where(ok, merits, merits[ok].max())[table["proxy"]]
+        merits = np.where(ok, merits, merits[ok].max())[table["proxy"]]
+        return merits
 
 
 def _hull(sizes: Array, values: Array, target: float) -> list[int]:

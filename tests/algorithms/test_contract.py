@@ -117,6 +117,15 @@ def test_when_all_runs_fail_it_keeps_trying_and_names_no_best(case):
     assert search.history.spent > 6
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_solver_may_mark_bad_designs_with_the_largest_number(case):
+    def solver(x, level):
+        value, limit = (1.7e308, 1.7e308) if x[0] < 0.4 else (bowl(x, level).value, -x[1])
+        return Outcome(value, np.array([limit]))
+
+    assert best_value(check(drive(case.begin(problem()), solver))) <= START
+
+
 def test_a_flat_function(case):
     assert best_value(check(drive(case.begin(problem(), 8), lambda x, k: Outcome(5.0)))) == 5
 
