@@ -132,7 +132,7 @@ class _Visit:
             yield finding("queue", True, f"a worker was ready in {format_duration(self._joined)}")
             yield finding("network", True, "it reached the scheduler")
         if error := self._error:
-            yield finding(error.subject, False, error.cause, error.remedy or "See the log above.")
+            yield finding(error.subject, False, error.cause, error.remedy)
             return
         if not (receipt := self._receipt):
             text = f"the job has not run within {format_duration(waited)}"

@@ -59,7 +59,7 @@ class Hub:
     async def _serve(self, hosts: list[str], started: Future[None]) -> None:
         self._loop = asyncio.get_running_loop()
         try:
-            scheduler = Scheduler(
+            scheduler = self.scheduler = Scheduler(
                 host=hosts,  # type: ignore[arg-type]  # it takes a list too
                 port=0,
                 protocol="tls",

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+import importlib
 import math
 import shlex
+import signal
 import sys
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +16,8 @@ from typing import Any
 
 from orchestrator.pools.spec import PoolSpec
 from orchestrator.pools.ticket import WORKER, Ticket
+
+_IMPORTING = threading.Lock()
 
 
 def job_scripts(specs: Mapping[str, PoolSpec], state_folder: Path) -> dict[str, str]:
@@ -35,9 +41,7 @@ def worker_script(spec: PoolSpec, ticket: Ticket, log: Path) -> str:
 
 
 def header(spec: PoolSpec, name: str, log: Path) -> str:
-    from dask_jobqueue.pbs import PBSJob
-    from dask_jobqueue.slurm import SLURMJob
-
+    jobqueue = _jobqueue()
     minutes = math.ceil((spec.walltime or 0) / 60)
     ranks, threads = spec.cores // (spec.threads or 1), spec.threads or 1
     out = log.with_suffix(".out").name
@@ -50,11 +54,10 @@ def header(spec: PoolSpec, name: str, log: Path) -> str:
         "account": spec.account,
         "job_name": name,
     }
-    job: SLURMJob | PBSJob
     if spec.kind == "slurm":
         ours = [f"--nodes={spec.nodes}", f"--ntasks-per-node={ranks}", f"--cpus-per-task={threads}"]
         ours += [f"--mem={spec.memory}M"] if spec.memory else []
-        job = SLURMJob(
+        job = jobqueue.slurm.SLURMJob(
             job_directives_skip=["H -n ", "H --cpus-per-task", "H --mem", "H -e ", "H -o "],
             job_extra_directives=[*ours, "--no-requeue", f"--output={out}", *spec.directives],
             **options,
@@ -70,15 +73,29 @@ def header(spec: PoolSpec, name: str, log: Path) -> str:
         skip = ["S -e ", "S -o "]
         if any("select=" in line or "nodes=" in line for line in spec.directives):
             skip.append(shape)  # the user's own takes its place
-        elif spec.nodes > 1 and spec.dialect == "pro" and "place=" not in " ".join(spec.directives):
+        placed = any("place=" in line or "nodes=" in line for line in spec.directives)
+        if spec.nodes > 1 and spec.dialect == "pro" and not placed:
             ours.append("-l place=scatter")  # or PBS may put two chunks on one node
-        job = PBSJob(
+        job = jobqueue.pbs.PBSJob(
             resource_spec=shape,
             job_directives_skip=skip,
             job_extra_directives=[*ours, *spec.directives],
             **options,
         )
     return f"#!/usr/bin/env bash\n{job.job_header}\n\n"
+
+
+@functools.cache
+def _jobqueue() -> Any:
+    """On import, dask-jobqueue 0.9 takes Ctrl-C for itself, and fails outside the main thread."""
+    import distributed  # noqa: F401 (first, to keep what follows brief)
+
+    with _IMPORTING:
+        original, signal.signal = signal.signal, lambda *_: None  # type: ignore[assignment]
+        try:
+            return importlib.import_module("dask_jobqueue")
+        finally:
+            signal.signal = original
 
 
 def preamble(prologue: Sequence[str], folder: str, log: Path) -> list[str]:
@@ -100,11 +117,11 @@ def preamble(prologue: Sequence[str], folder: str, log: Path) -> list[str]:
 
 
 def worker_body(spec: PoolSpec, ticket: Ticket, log: Path) -> str:
-    ended = shlex.quote(f": >{shlex.quote(str(log.with_suffix('.ended')))}")
     python = shlex.join([spec.python or sys.executable, *WORKER])
     lines = [
         "towtank_began=$(date +%s)",
-        f"trap {ended} EXIT",
+        f"towtank_ended={shlex.quote(str(log.with_suffix('.ended')))}",
+        "trap ': >\"$towtank_ended\"' EXIT",
         *preamble(spec.prologue, ticket.campaign_folder, log),
         "# Supervisors hold this pipe too, so the job lasts until its last run has a receipt.",
         f"{python} $$ \"$towtank_began\" 2>&1 <<'TICKET' | cat",

@@ -7,6 +7,7 @@ import re
 from typing import Annotated, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -45,9 +46,15 @@ def _parse_memory(given: object) -> int:
     return math.ceil(float(found[1]) * {"m": 1, "g": 1024, "t": 1024**2}[found[2]])
 
 
+def _one_word(given: str) -> str:
+    if not re.fullmatch(r"[\w@][\w@.,:+/=-]*", given):
+        raise ValueError(f"{given!r} is not a name: it has blanks or other signs")
+    return given
+
+
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
 Megabytes = Annotated[int, BeforeValidator(_parse_memory), WithJsonSchema({"type": "string"})]
-Word = Annotated[str, Field(pattern=r"^[\w@][\w@.,:+/=-]*$")]
+Word = Annotated[str, AfterValidator(_one_word)]
 
 
 class PoolSpec(BaseModel):

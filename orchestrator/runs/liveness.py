@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from orchestrator.durations import format_duration
 from orchestrator.runs import processes, records
 from orchestrator.runs.folder import RunFolder
 from orchestrator.runs.queues import QUEUES
@@ -126,7 +125,7 @@ class Liveness:
         if not heart.vouched and silent >= 4 * self._quiet:
             unheard = max(unheard, age - _CLOCK_SKEW)
         if not death and unheard >= self._grace:
-            return f"nothing was heard from {start.host} for {format_duration(unheard)}"
+            return f"nothing was heard from {start.host} for {unheard / 60:.0f} min"
         return death
 
 

@@ -1,0 +1,46 @@
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from tests.lab import wait_for
+from tests.needs import need_program
+from tests.pools.rig import Rig, squeue
+
+DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
+
+
+@pytest.fixture
+def rig(tmp_path):
+    rigs = []
+
+    def make(**keys):
+        rigs.append(Rig(tmp_path, **keys))
+        return rigs[-1]
+
+    yield make
+    for made in reversed(rigs):
+        made.close()
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    for program in ("munged", "slurmctld", "slurmd", "sbatch"):
+        need_program(program)
+    folder = Path(tempfile.mkdtemp(prefix="towtank-slurm-"))  # munge refuses pytest's private one
+    script = [sys.executable, DEPLOY / "practice-slurm"]
+    subprocess.run([*script, "up", folder], check=True)
+    yield folder
+    subprocess.run([*script, "down", folder], check=True)
+    shutil.rmtree(folder)
+
+
+@pytest.fixture
+def slurm(cluster, monkeypatch):
+    """A real SLURM of four nodes with four cores each, and an empty queue."""
+    monkeypatch.setenv("SLURM_CONF", str(cluster / "slurm.conf"))
+    yield
+    wait_for(lambda: not (jobs := squeue()) or subprocess.call(["scancel", *jobs]) is None)

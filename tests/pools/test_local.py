@@ -1,0 +1,164 @@
+import asyncio
+import os
+import signal
+import socket
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, Security
+from distributed.comm import connect
+
+from orchestrator.pools import keys, local, settings
+from orchestrator.runs import Liveness
+from tests.lab import alive, wait_for
+from tests.pools.rig import worker_of
+from tests.runs.bench import HELD, output, pids, release
+
+
+def test_nothing_starts_and_dask_is_not_imported_until_work_is_wanted(tmp_path):
+    code = """import sys, pathlib
+from orchestrator.pools import Pools, PoolSpec
+here = pathlib.Path()
+specs = {"a": PoolSpec(), "b": PoolSpec(kind="slurm", walltime="1h")}
+with Pools(specs, here / "state", here, print, print) as pools:
+    pools.cancel_leftovers(), pools.want("a", 0, None), pools.check()
+assert "dask" not in sys.modules"""
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_runs_at_once_are_bounded_and_outlive_the_pool(rig, capfd):
+    pool = rig(workers=3)
+    pool.pools.occupied("p", 1)
+    first, second = pool.send(HELD), pool.send(HELD)
+    assert pool.pools.take("p", None) is None
+    pids(first), pids(second)
+    worker = worker_of(first)
+    assert worker == worker_of(second)
+    release(first)
+    pool.heard_of(first)
+    pool.pools.give_back(pool.slot())
+    assert pool.run("true").start().pid == first.start().pid
+    pool.leave()
+    assert not alive(worker.pid)
+    release(second)
+    assert wait_for(second.receipt).ending == "exited"
+    wait_for(lambda: not alive(first.start().pid) and not alive(second.start().pid))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_killed_workers_run_goes_on_once_and_keeps_its_place(rig):
+    pool = rig(workers=1)
+    folder = pool.send(HELD)
+    pids(folder)
+    worker_of(folder).kill()
+    pool.heard_of(folder)
+    pool.pools.want("p", 1, None)
+    pool.pools.check()
+    assert Liveness().fate(folder).state == "alive"
+    assert pool.jobs() == (0, 0)
+    release(folder)
+    assert pool.run("true").receipt().ending == "exited"
+    assert (folder.receipt().ending, len(pids(folder))) == ("exited", 1)
+
+
+@pytest.mark.slow
+def test_a_stopped_worker_is_noticed_and_its_run_is_not_repeated(rig, monkeypatch):
+    monkeypatch.setattr(settings, "SILENCE", 5.0)
+    pool = rig(workers=2)
+    folder = pool.send(HELD)
+    pids(folder)
+    worker = worker_of(folder)
+    worker.send_signal(signal.SIGSTOP)
+    pool.heard_of(folder)
+    pool.run("true")
+    release(folder)
+    assert (wait_for(folder.receipt).ending, len(pids(folder))) == ("exited", 1)
+    assert not alive(worker.pid)
+
+
+def test_a_killed_supervisor_is_replaced_and_a_cancelled_run_frees_its_slot(rig):
+    pool = rig(workers=1)
+    folder = pool.send(HELD)
+    [solver] = pids(folder)
+    os.kill(folder.start().pid, signal.SIGKILL)
+    pool.heard_of(folder)
+    assert not alive(solver)
+    assert folder.fenced()
+    folder = pool.send(HELD)
+    [solver] = pids(folder)
+    folder.cancel()
+    assert pool.heard_of(folder).receipt().ending == "cancelled"
+    assert not alive(solver)
+    assert pool.pools.take("p", None)
+
+
+def test_a_worker_that_cannot_start_stops_the_pool_with_its_words(rig, monkeypatch):
+    monkeypatch.setattr(local, "WORKER", ["-m", "no_such_worker"])
+    message = rig().failure()
+    assert "after 3 tries" in message
+    assert "No module named no_such_worker" in message
+
+
+def test_no_secret_or_descriptor_of_the_driver_is_inherited(rig, monkeypatch, tmp_path):
+    monkeypatch.setenv("TOWTANK_STORE", "postgresql://me:hunter2@db/team")
+    monkeypatch.setenv("MY_DB", "postgresql://me:hunter2@db/other")
+    monkeypatch.setenv("PGPASSWORD", "hunter2")
+    monkeypatch.setenv("PGI", "/opt/pgi")
+    monkeypatch.chdir(tmp_path)
+    Path("adapters.py").write_text("raise SystemExit('shadowed')")
+    with Path("lock").open("w") as lock:
+        os.set_inheritable(lock.fileno(), True)
+        folder = rig().run("env")
+    assert "PGI=/opt/pgi" in output(folder)
+    assert "hunter2" not in output(folder)
+    for process in (psutil.Process(folder.start().pid), worker_of(folder)):
+        assert "hunter2" not in str(process.environ())
+        assert str(tmp_path / "lock") not in [file.path for file in process.open_files()]
+        assert os.getsid(process.pid) == process.pid
+
+
+def test_only_the_campaigns_key_opens_the_scheduler(rig, tmp_path):
+    pool = rig()
+    worker = worker_of(pool.run("true"))
+    key_file = pool.state / "tls.pem"
+    assert key_file.stat().st_mode & 0o777 == 0o600
+    [port] = {c.raddr.port for c in worker.net_connections() if c.raddr}
+    address = f"tls://127.0.0.1:{port}"
+    with Client(address, security=keys.security(key_file), set_as_default=False) as client:
+        assert len(client.nthreads()) == 1
+
+    keys.ensure_key(other := tmp_path / "other.pem")
+    stranger = Security(tls_ca_file=str(key_file), tls_client_cert=str(other))
+    for where, how in [
+        (address, stranger.get_connection_args("client")),
+        (f"tcp://127.0.0.1:{port}", {}),
+    ]:
+        with pytest.raises((OSError, TimeoutError)):
+            asyncio.run(asyncio.wait_for(connect(where, 1, **how), 2))
+
+    listening = [c.laddr for c in worker.net_connections() if c.status == "LISTEN"]
+    scheduler = pool.pools._context.hub().scheduler
+    http = scheduler.http_server.address, scheduler.http_server.port
+    assert {host for host, _ in [*listening, http]} == {"127.0.0.1"}
+    with pytest.raises(urllib.error.HTTPError, match="404"):
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        direct.open(f"http://127.0.0.1:{http[1]}/json/identity.json")
+    pool.leave()
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))
+
+
+def test_a_key_that_others_could_read_is_replaced(tmp_path):
+    keys.ensure_key(file := tmp_path / "tls.pem")
+    first = file.read_bytes()
+    keys.ensure_key(file)
+    assert file.read_bytes() == first
+    file.chmod(0o644)
+    keys.ensure_key(file)
+    assert (file.read_bytes() != first, file.stat().st_mode & 0o777) == (True, 0o600)
