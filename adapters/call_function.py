@@ -20,15 +20,14 @@ SOURCE = "source"
 
 def main() -> None:
     """Call `module:name` of the first argument. The second is the campaign's folder."""
-    target, home = sys.argv[1], Path(sys.argv[2])
+    (module, name), home = sys.argv[1].split(":"), Path(sys.argv[2])
     result = Path(RESULT).absolute()  # the function may change folder
     arguments = json.loads(Path(ARGUMENTS).read_bytes())
     if Path(SOURCE).is_dir():
-        _import_from(Path(SOURCE).absolute(), home)
+        _import_from(Path(SOURCE).absolute(), home, module)
     elif "--in-place" in sys.argv:
-        _import_from(home, home)
+        _import_from(home, home, module)
     try:
-        module, _, name = target.partition(":")
         function: Any = importlib.import_module(module)
         for part in name.split("."):
             function = getattr(function, part)
@@ -59,7 +58,7 @@ def _plain(value: Any) -> Any:
     return float(value) if hasattr(value, "__float__") else f"a {type(value).__name__}"
 
 
-def _import_from(source: Path, home: Path) -> None:
+def _import_from(source: Path, home: Path, module: str) -> None:
     """Run the hashed copies, which still find their data beside the originals' `__file__`."""
 
     class Loader(machinery.SourceFileLoader):
@@ -77,5 +76,6 @@ def _import_from(source: Path, home: Path) -> None:
         sys.path_hooks.insert(0, finder)
     sys.dont_write_bytecode = True
     sys.path.insert(0, str(source))
-    # The user may have an adapters.py too.
-    del sys.modules["adapters"]
+    # The user's modules may have the names of some that are loaded already.
+    for name in ("adapters", module.partition(".")[0]):
+        sys.modules.pop(name, None)

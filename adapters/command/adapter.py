@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import filecmp
 import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -98,11 +100,9 @@ class CommandAdapter(Adapter):
 
         self.solver = Identity(settings, context)
         self.solver.track(self.templates.constant(entry, "track") for entry in settings.track)
-        self.finder = Solver(self.solver, self.case, self._search_path(), self.reading.files())
+        self.finder = Solver(self.solver, self.case, self._search_path())
         for (key, _), command in zip(steps, self._commands, strict=True):
-            words = [word if isinstance(word, str) else None for word in command.argv]
-            for i, word in enumerate(self.finder.resolve(words, command.step.cwd, key)):
-                command.argv[i] = command.argv[i] if word is None else word
+            self._resolve(command, example, key)
 
     def plan(self, design: Design) -> Plan:
         values, render = self.values(design), self.templates.render
@@ -112,11 +112,11 @@ class CommandAdapter(Adapter):
             replace(
                 step,
                 argv=tuple(word for part in argv for word in self._words(part, values)),
-                stdin=stdin and render(stdin, values),
+                stdin=render(stdin, values) if stdin else None,
             )
             for argv, stdin, step in self._commands
         )
-        env = {name: text and render(text, values) for name, text in self._env.items()}
+        env = {name: render(text, values) if text else None for name, text in self._env.items()}
         folders, stack = tuple(self.case.folders), self.settings.unlimited_stack
         return Plan(files, steps, env, folders, stack, self.finder.paths)
 
@@ -155,18 +155,20 @@ class CommandAdapter(Adapter):
         return self.reading.read(folder)
 
     def read_stage(self, folder: Path) -> dict[str, Value]:
-        # The finer level's plan leaves out its own old results, but does not know of ours.
-        for name, old in self.case.left_out.items():
-            try:
-                copied = (folder / name).read_bytes().startswith(old.read_bytes())
-            except OSError:
-                continue
-            if copied and old.stat().st_size:
-                raise RunFailed(f"{name}: it may be the old result that the template holds")
+        if old := self._old_result(folder):
+            raise RunFailed(f"{old}: it equals the old result in the template; delete that one")
         return self.reading.read(folder, stage=True)
 
     def reached(self, folder: Path) -> bool:
-        return self.reading.reached(folder)
+        return not self._old_result(folder) and self.reading.reached(folder)
+
+    def _old_result(self, folder: Path) -> str | None:
+        """Another level's plan leaves out its own old results, but does not know of ours."""
+        for name, old in self.case.left_out.items():
+            with suppress(OSError):
+                if name not in self.reading.logs and filecmp.cmp(old, folder / name, shallow=False):
+                    return name
+        return None
 
     def _given_steps(self) -> list[tuple[str, StepSettings]]:
         """The steps, each with the key that its mistakes are reported under."""
@@ -197,6 +199,16 @@ class CommandAdapter(Adapter):
         stdin = None if step.stdin is None else self.templates.compile(step.stdin, "stdin")
         accept = tuple(step.exit_codes or self.settings.exit_codes)
         return _Command(argv, stdin, Step((), None, stdout, stderr, accept, cwd, step.when))
+
+    def _resolve(self, command: _Command, example: Mapping[str, Any], key: str) -> None:
+        argv = command.argv
+        words = [word if isinstance(word, str) else None for word in argv]
+        for shell, option, script in zip(words, words[1:], argv[2:], strict=False):
+            if Path(shell or "").name in ("sh", "bash") and option in ("-c", "-ec", "-lc"):
+                with suppress(DesignRefused):
+                    self.finder.shell(" ".join(self._words(script, example)), key)
+        for i, word in enumerate(self.finder.resolve(words, command.step.cwd, key)):
+            argv[i] = argv[i] if word is None else word
 
     def _words(self, part: str | Text, values: Mapping[str, Any]) -> list[str]:
         """An argument that is just a vector's name becomes one argument for each element."""

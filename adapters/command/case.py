@@ -29,6 +29,7 @@ class Case:
         self._texts: dict[str, tuple[Text, bool]] = {}
         self._templates = templates
         self._paths: dict[str, Path] = {}
+        self.is_result = re.compile("|".join(map(_glob_pattern, results))).fullmatch
         if root is None:
             return
         if not root.is_dir():
@@ -41,7 +42,6 @@ class Case:
             )
         found = walk(root, KEY, context.own)
         templates.include = lambda name: read_text(found[name], KEY) if name in found else None
-        is_result = re.compile("|".join(map(_glob_pattern, results))).fullmatch
         for name, path in found.items():
             if name.partition("/")[0] == RESTART_FOLDER:
                 raise SetupError(KEY, f"{RESTART_FOLDER} is kept for restart files; rename it")
@@ -55,7 +55,7 @@ class Case:
                     self._texts[name[:-3]] = text, runs
                 else:
                     self.files[name[:-3]] = InputFile.of(text.constant, executable=runs)
-            elif is_result(name):
+            elif self.is_result(name):
                 self.left_out[name] = path
                 # The solver may count on the folder.
                 self.folders += [name.rpartition("/")[0]] if name in results and "/" in name else []

@@ -47,7 +47,7 @@ class Reading:
         templates: Templates,
     ) -> None:
         self._templates = templates
-        self._logs = tuple(dict.fromkeys(logs))
+        self.logs = tuple(dict.fromkeys(logs))
         self.outputs = {name: self._output(rule, name) for name, rule in outputs.items()}
         self._require = [self._check(rule, "require") for rule in settings.require]
         self._forbid = [self._check(rule, "forbid") for rule in settings.forbid]
@@ -57,7 +57,7 @@ class Reading:
         """The names and globs of all that is read."""
         checks = (*self._require, *self._forbid, *self._begins)
         named = [name for check in checks for name in check.files]
-        return [*self._logs, *named, *(rule.file for rule in self.outputs.values())]
+        return [*self.logs, *named, *(rule.file for rule in self.outputs.values())]
 
     def rules(self) -> dict[str, Any]:
         rules = {n: rule.model_dump(exclude_defaults=True) for n, rule in self.outputs.items()}
@@ -108,7 +108,7 @@ class Reading:
         pattern = self._templates.constant(rule.pattern, key)
         _check_pattern(pattern, key)
         file = rule.file and self._templates.constant(rule.file, key)
-        files = (run_path(file, key),) if file else self._logs
+        files = (run_path(file, key),) if file else self.logs
         return _Check(pattern, files, (pattern, file) != (rule.pattern, rule.file))
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import codecs
 import os
 import posixpath
+import re
 import shutil
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from adapters.adapter import Context, Settings, SetupError
@@ -61,14 +62,11 @@ class Identity:
 class Solver:
     """Settles, once, what the constant arguments of each step mean."""
 
-    def __init__(
-        self, identity: Identity, case: Case, search_path: str | None, results: Collection[str]
-    ) -> None:
+    def __init__(self, identity: Identity, case: Case, search_path: str | None) -> None:
         self._identity = identity
         self._context = identity.context
         self._case = case
         self._search_path = search_path
-        self._results = results
         self._earlier: set[str] = set()
         self.paths: dict[str, str] = {}
 
@@ -94,6 +92,20 @@ class Solver:
                 resolved[i] = option + equals + self._argument(value, cwd, key)
         self._earlier |= {Path(word).name for word in argv[first + 1 :] if word}
         return resolved
+
+    def shell(self, script: str, key: str) -> None:
+        """Count the programs that a script for `sh -c` starts, and the scripts that it names."""
+        for command in re.split(r"[;&|(\n`]+", script):
+            words = [word.strip("\"'") for word in command.partition(">")[0].split()]
+            starts = True
+            for word in words:
+                path = self._outside(word) if word.startswith(("/", "~", _FOLDER)) else None
+                if starts and "/" not in word:
+                    path = self._on_path(word)
+                if path and _is_file(path) and (starts or path.suffix.lower() in _SCRIPTS):
+                    self._count(path, key)
+                passed = word in (*_WRAPPERS, "exec", PLACEHOLDERS["launcher"])
+                starts = starts and (passed or bool(re.match(r"-|\d|\w+=", word)))
 
     def program(self, word: str, cwd: str, key: str) -> str:
         """Find and count a program. Gives the word that starts it from `cwd` in a run folder."""
@@ -128,7 +140,7 @@ class Solver:
 
     def _argument(self, word: str, cwd: str, key: str) -> str:
         inside = _in_run(word, cwd)
-        if inside in self._case or inside in self._results:
+        if inside in self._case or self._case.is_result(inside):
             return word
         path = self._outside(word)
         relative = not word.startswith(("/", "~", _FOLDER))

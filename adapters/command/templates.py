@@ -189,7 +189,10 @@ class Templates:
 
 def _printed_as_is(tree: nodes.Template) -> list[nodes.Node]:
     """The expressions whose text goes to the output unchanged."""
-    found: list[nodes.Node] = [n for out in tree.find_all(nodes.Output) for n in out.nodes]
+    blocks = tree.find_all((nodes.FilterBlock, nodes.AssignBlock))
+    caught = {id(out) for block in blocks for out in block.find_all(nodes.Output)}
+    printed = (out for out in tree.find_all(nodes.Output) if id(out) not in caught)
+    found: list[nodes.Node] = [node for out in printed for node in out.nodes]
     for node in found:
         if isinstance(node, nodes.Concat):
             found += node.nodes

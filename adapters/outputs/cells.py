@@ -6,7 +6,7 @@ import csv
 import re
 from functools import lru_cache
 
-_NOT_PLAIN = re.compile(r'[,;|"#!()\[\]]|-(?<=\d-)')
+_MARKS = frozenset(',;|"#!()[]')
 _BRACKETS = str.maketrans("()[]", "    ")
 # A minus sign may fill the blank between two Fortran fields.
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")
@@ -15,10 +15,15 @@ _LEAD = re.compile(r"^[\s#%!/]*(?:(?i:variables|columns)\s*[=:])?")
 _UNIT = re.compile(r"\s+(\[[^\]]*\]|\([^\s)]*\))$")
 
 
+def is_plain(text: str) -> bool:
+    """Whether only blanks part the cells, so that `str.split` will do for a row of full width."""
+    return not any(mark in text for mark in _MARKS)
+
+
 def split_row(line: str) -> list[str]:
     """The cells of a row, with each component of a bracketed vector as a cell of its own."""
-    if not _NOT_PLAIN.search(line):
-        return line.split()
+    if _MARKS.isdisjoint(line):
+        return _RUN_TOGETHER.sub(" ", line).split()
     line = re.sub(r"\s[#!].*", "", line).translate(_BRACKETS)
     if ";" in line.rstrip().rstrip(";"):
         cells = [cell.replace(",", ".") for cell in _delimited(line, ";")]

@@ -15,6 +15,7 @@ from adapters.adapter import RunFailed
 from adapters.plan import RESTART_FOLDER
 
 BLOCK = 1 << 20  # also the longest line that is sure to be read in one piece
+CUT_OFF = "the last line is cut off: it has no line end"
 
 
 class Missing(RunFailed):

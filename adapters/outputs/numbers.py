@@ -16,6 +16,11 @@ NOT_FINITE = r"[-+]?(?i:[qs]?nan[qs]?|inf(?:inity)?)(?![A-Za-z_])|\*{2,}"
 def parse_number(text: str) -> float:
     """A finite number, or ValueError with the cause."""
     text = text.strip()
+    try:
+        if math.isfinite(value := float(text)) and text.isascii() and "_" not in text:
+            return value
+    except ValueError:
+        pass
     match = _NUMBER.fullmatch(text)
     if match:
         value = float(f"{match[1] or match[3]}e{match[2] or match[4] or 0}")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import chain
 
 from adapters.outputs.cells import split_row
-from adapters.outputs.files import Block, Missing, OutputFile
+from adapters.outputs.files import CUT_OFF, Block, Missing, OutputFile
 from adapters.outputs.numbers import NOT_FINITE, parse_number
 
 _REACH = 1 << 16  # how far a match may run on past the end of its block
@@ -30,11 +30,12 @@ def _last_match(file: OutputFile, pattern: re.Pattern[str]) -> tuple[Block, re.M
     after = ""
     for block in file.backwards():
         length = len(block.text)
-        matches = pattern.finditer(block.text + after)
+        text = block.text + after
+        matches = pattern.finditer(text)
         last = deque((match for match in matches if match.start() < length), maxlen=1)
         if last:
             return block, last[0]
-        after = block.text[: block.text.find("\n", _REACH) + 1 or None]
+        after = text[: text.find("\n", _REACH, 2 * _REACH) + 1 or 2 * _REACH]
     return None
 
 
@@ -64,9 +65,9 @@ def read_pattern(files: Sequence[OutputFile], pattern: str, *, vector: bool) -> 
     values: list[float] = []
     for group in groups:
         try:
-            text, end = _whole_number(match, group)
-            if end == len(match.string) and file.is_cut_off(block, match.start(group)):
-                raise ValueError("the last line is cut off: it has no line end")
+            text = _whole_number(match, group)
+            if file.is_cut_off(block, match.start(group)):
+                raise ValueError(CUT_OFF)
             cells = split_row(text.replace("\n", " ")) if vector else [text.strip("()[],;")]
             values += [parse_number(cell) for cell in cells or [""]]
         except ValueError as error:
@@ -75,8 +76,8 @@ def read_pattern(files: Sequence[OutputFile], pattern: str, *, vector: bool) -> 
     return values
 
 
-def _whole_number(match: re.Match[str], group: int) -> tuple[str, int]:
-    """A group and where it ends, with the exponent that `[\\d.]+` would leave behind."""
+def _whole_number(match: re.Match[str], group: int) -> str:
+    """A group, with the exponent that `[\\d.]+` would leave behind."""
     text, (start, end) = match.string, match.span(group)
     taken = match[group]
     if taken[:1].isdigit() and _START_OF_NUMBER.search(text, max(0, start - 3), start):
@@ -85,26 +86,25 @@ def _whole_number(match: re.Match[str], group: int) -> tuple[str, int]:
     more = rest.match(text, end)
     if more and taken and not taken[-1].isspace():
         end = more.end()
-    return text[start:end], end
+    return text[start:end]
 
 
 def _check_later_lines(file: OutputFile, block: Block, match: re.Match[str], group: int) -> None:
     """A narrow pattern passes over a later `Cd = NaN`, and any pattern over a cut-off `Cd =`."""
-    label = match.string[match.start() : match.start(group)].rpartition("\n")[2].strip()
-    if not re.search(r"[^\W\d]", label):
-        return
-    words = re.split(r"\s+", label)
-    again = r"[ \t]*".join(re.sub(r"\d+", r"\\d+", re.escape(word)) for word in words)
     start = match.end()
-    if start >= len(block.text) - 1 and block.end == file.size:
+    before = match.string[match.start() : match.start(group)].rpartition("\n")[2]
+    label, gap = before.split(), before[len(before.rstrip()) :]
+    if not label or (start >= len(block.text) - 1 and block.end == file.size):
         return
-    # An iteration's number changes from line to line; a digit that the pattern spells out does not.
-    if re.search(r"[A-Za-z_ ]\d", match.re.pattern):
-        again = r"[ \t]*".join(map(re.escape, words))
-    later = re.compile(rf"{again}[ \t]*({NOT_FINITE}|[-+.]?\Z)")
+    # The label's last word is quick to find. Whether it is our label, the pattern then decides.
+    word = re.split(r"\d+", label[-1])[-1] or label[-1]
+    suspects = re.compile(rf"{re.escape(word)}[ \t]*({NOT_FINITE}|[-+.]?\Z)")
+    longest = max(re.split(r"[\d\s]+", before), key=len)
     for part in chain([block], file.forwards(block.end)):
-        for bad in later.finditer(part.text, start):
-            if part.text[bad.start() - 1 : bad.start()].isalnum():
+        for bad in suspects.finditer(part.text, start) if longest in part.text else ():
+            line = part.text[max(0, bad.start() - 500) : bad.start() + len(word)] + gap
+            mended = line + match.string[match.start(group) : match.end() + 1]
+            if all(again.start(group) != len(line) for again in match.re.finditer(mended)):
                 continue
             try:
                 if not _BAD_VALUE.match(bad[1]):

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import NamedTuple
 
 from adapters.adapter import RunFailed
-from adapters.outputs.cells import cell_groups, header_readings, places_of, split_row
-from adapters.outputs.files import Block, Missing, OutputFile
+from adapters.outputs.cells import cell_groups, header_readings, is_plain, places_of, split_row
+from adapters.outputs.files import CUT_OFF, Block, Missing, OutputFile
 from adapters.outputs.numbers import NOT_FINITE, parse_number
 
 Column = int | str
 MOST_VALUES = 100_000  # in a vector output
 _HEADER_LINES = 10_000  # how far up a column's name is looked for, in lines that are not rows
+_LONGEST_HEADER = 50_000
+_TOO_LONG = "a row may have 1 MB at most"
+_STUB = re.compile(r'[ \t]*[-+.("\0]+')  # what is left of a row that was cut before its first digit
 
-# Rows begin with a number, however bad. A banner of stars has no digits.
+# Rows begin with a number, however bad. A banner of stars is wider than any field.
 _NUMBERED = (
     r"""[ \t(\["|,;]*+(?:[-+]?\.?\d|(?!\*)(?:""" + NOT_FINITE + r""")(?![ \t:]*+[A-Za-z]{4})"""
-    r"|\*{2,}+(?=[-+.*\deEdD \t,;]*$)(?=.*\d|[ \t*]{0,18}$))"
+    r"|(?=\*\*[-+.*\deEdD \t,;]*$)(?=.*\d|\*{2,24}(?:[ \t,;]|$)))"
 )
 # In a table with no such rows, they begin with a label and hold a number further on.
 _LABELLED = r"(?![ \t]*[#%!]).*[ \t,;|](?:[-+]?\.?\d|" + NOT_FINITE + ")"
@@ -109,6 +113,10 @@ class _Table:
     def __init__(self, file: OutputFile, columns: Sequence[Column]) -> None:
         self.file = file
         self.columns = columns
+        self.first_name = ""  # of the header, by which a restart's header is known
+        for end in islice(file.backwards(), 1):
+            if _STUB.fullmatch(end.text, end.text.rfind("\n") + 1):
+                raise file.failure(end, len(end.text), CUT_OFF)
         for self.rows in _KINDS:
             if any(self.rows.count(block.text) for block in file.backwards()):
                 return
@@ -125,40 +133,45 @@ class _Table:
                 break
         skip = -wanted
         layout: _Layout | None = None
-        recent: list[str] = []  # the lines since the last row that was read
+        recent: deque[str] = deque(maxlen=200)  # the lines since the last row that was read
         last = ""  # the row before, unless a header came between
         is_row = self.rows.match
         for block in chain([first], self.file.forwards(first.end)):
-            lines = block.text.split("\n")
+            lines, plain = block.text.split("\n"), is_plain(block.text)
             for number, line in enumerate(lines):
                 try:
                     if not is_row(line):
-                        if line.strip():
-                            recent = [*recent[-200:], line]
+                        if line.strip() and len(line) <= _LONGEST_HEADER:
+                            recent.append(line)
                             last = ""
                         continue
                     if skip:
                         skip -= 1
                         last = line
                         continue
-                    if number == len(lines) - 1 and self._is_cut_off(block):
-                        raise ValueError("the last line is cut off: it has no line end")
-                    cells = split_row(line)
+                    if number == len(lines) - 1:
+                        self._check_unended(block)
+                    cells = line.split()
+                    if not (plain and layout and self.columns and len(cells) == layout.width):
+                        cells = split_row(line)
                     if layout is None:
                         above = self.rows.others("\n".join(lines[:number]))
                         layout = self._layout(line, cells, self._upwards(above, first), last)
                     elif recent and self._names_columns(recent, len(cells)):
                         layout = self._layout(line, cells, reversed(recent), "")
-                    recent = []
+                    recent.clear()
                     yield self._values(cells, layout)
                 except ValueError as error:
                     position = sum(len(earlier) + 1 for earlier in lines[:number])
                     raise self.file.failure(block, position, str(error)) from None
-        if re.fullmatch(r"[ \t]*[-+.(\0]+", lines[-1]):
-            raise self.file.failure(block, len(block.text), "the last line is cut off")
+        if layout is None:
+            raise self.file.failure(first, 0, _TOO_LONG)
 
-    def _is_cut_off(self, block: Block) -> bool:
-        return self.file.is_cut_off(block, len(block.text))
+    def _check_unended(self, block: Block) -> None:
+        if block.end < self.file.size:
+            raise ValueError(_TOO_LONG)
+        if self.file.is_cut_off(block, len(block.text)):
+            raise ValueError(CUT_OFF)
 
     def _values(self, cells: list[str], layout: _Layout) -> list[float]:
         if not self.columns:
@@ -175,16 +188,16 @@ class _Table:
         for earlier in self.file.backwards(block.start):
             yield from reversed(self.rows.others(earlier.text))
 
-    def _names_columns(self, lines: list[str], width: int) -> bool:
+    def _names_columns(self, lines: Iterable[str], width: int) -> bool:
         """Whether lines between two rows are a restart's header, and not just a remark."""
-        readings = [names for line in lines for names in header_readings(line)]
+        words = [self.first_name, *(column for column in self.columns if isinstance(column, str))]
+        likely = [line for line in lines if self.first_name and any(w in line for w in words)]
+        readings = [names for line in likely for names in header_readings(line)]
         return any(
             len(names) == width
             and (names[0] == self.first_name or any(c in names for c in self.columns))
             for names in readings
         )
-
-    first_name = ""
 
     def _layout(self, row: str, cells: list[str], upwards: Iterator[str], last: str) -> _Layout:
         width = len(cells)
@@ -212,8 +225,8 @@ class _Table:
             shapes.setdefault(len(groups), groups)
         nearer: dict[str, tuple[str, ...]] = {}  # headers without the column, by their first name
         misfit = 0
-        for _, line in zip(range(_HEADER_LINES), filter(str.strip, upwards), strict=False):
-            readings = header_readings(line)
+        for line in islice(filter(str.strip, upwards), _HEADER_LINES):
+            readings = header_readings(line) if len(line) <= _LONGEST_HEADER else ()
             for names in readings:
                 places = {column: places_of(column, names) for column in named}
                 if not all(places.values()):

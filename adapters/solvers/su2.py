@@ -65,6 +65,8 @@ class Su2Adapter(CommandAdapter):
         self.case.files[self._mesh] = input_file(mesh, "mesh")
         self._options = {}
         for name, value in settings.options.items():
+            if name.upper() in (*_FLOW, "MESH_FILENAME"):
+                raise SetupError(f"options.{name}", "the adapter sets this option itself")
             self._config.pop(name.upper(), None)
             if value is not False:
                 self._options[name.upper()] = self.templates.compile(value, f"options.{name}")

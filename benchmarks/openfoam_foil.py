@@ -1,0 +1,85 @@
+"""The `naca-openfoam` case: how many designs converge, what warm starts save, and a short campaign.
+
+python benchmarks/openfoam_foil.py FOLDER [converge] [warm] [campaign]
+
+It takes about 15 CPU minutes. FOLDER keeps the runs, so a second call repeats none.
+"""
+
+from __future__ import annotations
+
+import re
+import shutil
+import sys
+from importlib.resources import files
+from pathlib import Path
+from statistics import mean
+
+from scipy.stats import qmc, spearmanr
+
+from orchestrator import Campaign
+from orchestrator.campaign.evaluation import Evaluation
+
+DESIGNS = 20
+COLD_DESIGNS = 6
+BUDGET = 12
+
+
+def campaign(folder: Path, name: str, *edits: tuple[str, str]) -> Campaign:
+    case = Path(str(files("orchestrator") / "examples/naca-openfoam"))
+    shutil.copytree(case, folder, dirs_exist_ok=True)
+    text = (case / "campaign.toml").read_text().replace("workers = 2", "workers = 1")
+    for old, new in edits:
+        text = re.sub(old, new, text)
+    (folder / f"{name}.toml").write_text(text)
+    return Campaign.load(folder / f"{name}.toml")
+
+
+def work(run: Evaluation) -> tuple[int, float]:
+    """The solver's iterations and CPU seconds, over all of its legs."""
+    log = Path(str(run.folder), "stdout.log").read_text()
+    legs = re.findall(r"ExecutionTime = (\S+) s.*\s+End", log)
+    return int(re.findall(r"settled after (\d+)", log)[0]), sum(map(float, legs))
+
+
+def summary(runs: list[Evaluation]) -> str:
+    good = [run for run in runs if run.status == "ok"]
+    iterations, seconds = zip(*map(work, good), strict=True)
+    return (
+        f"{len(good)} of {len(runs)} converged; a run takes {mean(iterations):.0f} iterations, "
+        f"{mean(seconds):.1f} s of solver CPU and {mean(r.seconds or 0 for r in good):.1f} s in all"
+    )
+
+
+def main(folder: Path, parts: list[str]) -> None:
+    no_search = (r"\[algorithm\][^\[]*", "")
+    warm = campaign(folder, "warm", no_search)
+    box = warm.level().space.box
+    points = qmc.scale(qmc.LatinHypercube(3, seed=0).random(DESIGNS), box.lower, box.upper)
+    designs = [dict(zip(warm.spec.variables, map(float, x), strict=True)) for x in points]
+    if "converge" in parts:
+        runs = {level.name: warm.evaluate(designs, level.name) for level in warm.levels}
+        for name, found in runs.items():
+            pairs = zip(found, runs["fine"], strict=True)
+            drags = [
+                (a.outputs["cd"], b.outputs["cd"]) for a, b in pairs if a.outputs and b.outputs
+            ]
+            print(f"{name}: {summary(found)}; rank correlation {spearmanr(drags).statistic:.3f}")
+            print(*(f"  {r.design}: {r.reason}\n" for r in found if r.reason), end="")
+    if "warm" in parts:
+        cold = campaign(folder, "cold", no_search, (r"warm_start = .*", ""))
+        few = designs[:COLD_DESIGNS]
+        warm.evaluate(few, "coarse")
+        started, unstarted = warm.evaluate(few), cold.evaluate(few)
+        print(f"fine, warm: {summary(started)}\nfine, cold: {summary(unstarted)}")
+        for a, b in zip(started, unstarted, strict=True):
+            print(f"  cd {a.outputs.get('cd')} warm, {b.outputs.get('cd')} cold")
+    if "campaign" in parts:
+        search = campaign(folder, "search", (r"budget = \d+", f"budget = {BUDGET}"))
+        (start,) = search.evaluate([search.level().space.start])
+        status = search.run()
+        print(f"NACA 4412: {start.outputs}\nbest: {status.best}")
+        print(f"{status.evaluations} runs, {status.failed} failed, cost {status.cost:g}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).absolute(), sys.argv[2:] or ["converge", "warm", "campaign"])

@@ -1,0 +1,108 @@
+import os
+import re
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from adapters.adapter import RunFailed, SetupError
+from adapters.plan import PLACEHOLDERS
+from adapters.solvers.openfoam import OpenFoamAdapter
+from orchestrator import Campaign
+from tests.adapters.running import example, make, write
+from tests.needs import need_program
+
+NACA_4412 = {"camber": 0.04, "position": 0.4, "thickness": 0.12}
+FORCES = "postProcessing/forceCoeffs"
+
+
+def foam(folder, **more):
+    write(folder, {"case/system/controlDict": ""})
+    return make(folder, OpenFoamAdapter, template="case", remote=True, version="1912", **more)
+
+
+def test_serial_and_parallel_steps(tmp_path):
+    def steps(**more):
+        plan = foam(tmp_path, **more).plan({"x": 0.0})
+        return [(step.argv[0], step.when) for step in plan.steps], plan
+
+    serial = [("blockMesh", "always"), ("mapFields", "warm"), ("simpleFoam", "always")]
+    assert steps()[0] == serial
+    names, plan = steps(parallel=True)
+    assert [name for name, _ in names[2::2]] == ["decomposePar", "reconstructPar"]
+    assert plan.steps[3].argv == (PLACEHOLDERS["launcher"], "simpleFoam", "-parallel")
+    assert PLACEHOLDERS["ranks"].encode() in plan.files["system/decomposeParDict"].content
+
+
+def test_a_wrapped_solver_must_exist(tmp_path):
+    write(tmp_path, {"case/a": ""})
+    steps = {"mesh": [], "wrapper": ["true"], "application": "noFoam"}
+    with pytest.raises(SetupError, match="not found"):
+        make(tmp_path, OpenFoamAdapter, template="case", **steps)
+
+
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("forceCoeffs.dat", "# Time\tCm\tCd\tCl\tCl(f)\tCl(r)\n9\t1\t0.01\t0.6\t1\t1\n"),
+        ("coefficient.dat", "# Time\tCd\tCs\tCl\tCmRoll\n9\t0.01\t1\t0.6\t1\n"),
+        ("coefficient_0.dat", "# Time\tCd\tCd(f)\tCd(r)\tCl\n9\t0.01\t1\t1\t0.6\n"),
+    ],
+)
+def test_coefficients_by_name_across_versions(tmp_path, file, text):
+    write(tmp_path, {f"{FORCES}/50/{file}": "# Cd Cl\n7 7\n", f"{FORCES}/100/{file}": text})
+    assert foam(tmp_path).read(tmp_path) == {"cd": 0.01, "cl": 0.6}
+
+
+def test_recorded_runs(tmp_path, shared_data):
+    def read(name):
+        text = (shared_data / "outputs" / name).read_bytes()
+        return foam(tmp_path).read(write(tmp_path, {f"{FORCES}/0/coefficient.dat": text}))
+
+    assert read("openfoam1912_coefficient.dat") == {"cd": 0.0135485629, "cl": 0.644492316}
+    with pytest.raises(RunFailed, match="diverged"):
+        read("openfoam1912_coefficient_diverged.dat")
+
+
+@pytest.mark.slow
+def test_the_foil_is_trimmed_cold_and_warm(tmp_path):
+    need_program("simpleFoam")
+    campaign = Campaign.load(example("naca-openfoam", tmp_path))
+    (coarse,), (medium,) = (campaign.evaluate([NACA_4412], name) for name in ("coarse", "medium"))
+    assert coarse.outputs["cd"] == pytest.approx(0.01115, rel=0.01)
+    assert 0.009 < medium.outputs["cd"] < coarse.outputs["cd"]
+    for run in (coarse, medium):
+        assert run.outputs["cl"] == pytest.approx(0.6, abs=5e-4)
+    # After its first leg a cold start is still far off, and a warm one is not.
+    first = re.search(r"trim: .* CD (\S+)", Path(medium.folder, "stdout.log").read_text())
+    assert float(first[1]) == pytest.approx(medium.outputs["cd"], rel=0.05)
+
+
+@pytest.fixture
+def open_folder():
+    """A folder in which the user `nobody` may write, since mpirun refuses root."""
+    mask = os.umask(0)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o777)
+        yield Path(folder)
+    os.umask(mask)
+
+
+@pytest.mark.slow
+def test_two_ranks_give_the_serial_drag(open_folder):
+    need_program("simpleFoam")
+    launcher = [need_program("mpirun"), "--oversubscribe", "--bind-to", "none", "-np", "{ranks}"]
+    for option in ("mpi_yield_when_idle 1", "btl self,vader", "oob_tcp_if_include lo"):
+        launcher += ["--mca", *option.split()]
+    if os.geteuid() == 0:
+        nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
+        launcher = [*nobody, "env", f"HOME={open_folder}", *launcher]
+    edits = [
+        ("naca = true", "parallel = true\nnaca = true"),
+        ("workers = 2", f"workers = 1\ncores = 2\nlauncher = {launcher}"),
+    ]
+    campaign = Campaign.load(example("naca-openfoam", open_folder, *edits))
+    (run,) = campaign.evaluate([NACA_4412], "coarse")
+    assert run.status == "ok", run.reason
+    assert run.outputs["cd"] == pytest.approx(0.01115, rel=0.01)
+    assert "nProcs : 2" in Path(run.folder, "stdout.log").read_text()
