@@ -63,7 +63,7 @@ def lowest(model: Surrogate, rng: np.random.Generator, caution: float = 0.5) -> 
     """By predicted value, among the points that are likely to be feasible."""
 
     def gain(z: Array) -> Array:
-        return -model.objective.mean(model.objective.finest(z))[:, 0]
+        return -model.mean(z)
 
     def score(z: Array) -> Array:
         if not model.restricted:
@@ -75,11 +75,10 @@ def lowest(model: Surrogate, rng: np.random.Generator, caution: float = 0.5) -> 
     return _search(model, score, gain, rng, (caution,))
 
 
-def worth(model: Surrogate, best: Array, rivals: Array, sources: Array, weights: Array) -> Array:
+def worth(model: Surrogate, best: Array, rivals: Array, sources: Array) -> Array:
     """What a run at each source (columns) on each level (rows) tells of `rivals` against `best`.
 
-    It is the fall in the variance of each difference, weighted by how much the rival's expected
-    improvement depends on that variance.
+    It is the share of each difference's variance that the run would explain, summed.
     """
     process, levels, count = model.objective, len(model.levels), len(rivals) + 1
     z = np.vstack([best, rivals, *[sources] * levels])
@@ -90,7 +89,7 @@ def worth(model: Surrogate, best: Array, rivals: Array, sources: Array, weights:
     link = covariance[1:count, count:] - covariance[0, count:]
     seen = np.maximum(variance[count:], 0) + process.noise[level[count:]] ** 2
     explained = np.minimum(link**2 / spread[:, None] / seen, 1.0)
-    return np.asarray((weights @ explained).reshape(levels, -1))
+    return np.asarray(explained.sum(axis=0).reshape(levels, -1))
 
 
 def _search(

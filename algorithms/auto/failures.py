@@ -6,30 +6,40 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit
 
+from algorithms.auto.kernel import Indices
 from algorithms.auto.process import factorise, solve
 from algorithms.auto.runs import Mask
 from algorithms.problem import Array
 
-# Variance and length: a sharp and nearly flat edge, a ragged edge, and failures at random.
-SHAPES = ((3000.0, 2.0), (100.0, 0.4), (1.0, 1.0))
+# Variance, length, and the correlation between levels.
+SHAPES = (
+    (1.0, 1.0, 0.5),  # failures at random
+    (3000.0, 2.0, 1.0),  # a sharp and nearly flat edge, as of a geometric limit
+    (100.0, 0.4, 1.0),  # a ragged edge
+    (30.0, 0.6, 0.4),  # an edge for each level, as where coarse grids do not converge
+)
 
 
 class Success:
-    def __init__(self, z: Array, ok: Mask) -> None:
-        self._z = z
-        fits = [(*_laplace(_kernel(z, z, *shape), ok), shape) for shape in SHAPES]
-        _, self._weights, self._shape = max(fits, key=lambda found: found[0])
-        # Where runs fail at random, no place is out of bounds.
-        self.has_edge = self._shape != SHAPES[-1]
+    def __init__(self, z: Array, level: Indices, ok: Mask, shape: int) -> None:
+        self._z, self._level, self.shape = z, level, shape
+        self.evidence, self._weights = _laplace(self._kernel(z, level[:, None]), ok)
 
-    def odds(self, z: Array) -> Array:
+    @property
+    def has_edge(self) -> bool:
+        """Where runs fail at random, no place is out of bounds."""
+        return self.shape > 0
+
+    def odds(self, z: Array, level: int) -> Array:
         """The logarithm of the odds of success."""
-        return _kernel(z, self._z, *self._shape) @ self._weights
+        return self._kernel(z, level) @ self._weights
 
-
-def _kernel(a: Array, b: Array, variance: float, length: float) -> Array:
-    r = cdist(a, b) * (np.sqrt(3 / a.shape[1]) / length)
-    return np.asarray(variance * (1 + r) * np.exp(-r) + 4)
+    def _kernel(self, z: Array, level: Indices | int) -> Array:
+        variance, length, correlation = SHAPES[self.shape]
+        r = cdist(z, self._z) * (np.sqrt(3 / z.shape[1]) / length)
+        return (variance * (1 + r) * np.exp(-r) + 4) * np.where(
+            level == self._level, 1, correlation
+        )
 
 
 def _laplace(covariance: Array, ok: Mask) -> tuple[float, Array]:

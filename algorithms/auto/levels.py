@@ -39,6 +39,14 @@ def pairs(runs: Runs, level: int, finest: int) -> tuple[list[float], list[float]
     return coarse.value[column[same]].tolist(), fine.value[row[same]].tolist()
 
 
+def agree(runs: Runs, level: int, finest: int) -> bool:
+    """Whether the first three pairs lie so nearly on a line that chance is an unlikely cause."""
+    coarse, fine = (np.array(values[:3]) for values in pairs(runs, level, finest))
+    if len(coarse) < 3 or not np.ptp(coarse) * np.ptp(fine):
+        return False
+    return bool(np.corrcoef(coarse / np.ptp(coarse), fine / np.ptp(fine))[0, 1] > 0.99)
+
+
 def aligned(runs: Runs, levels: list[int]) -> Runs:
     """The runs on `levels`, each level's values brought to the mean and spread of the last's."""
     runs = runs[np.isin(runs.level, levels)]

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
+from algorithms.auto import exact, noisy
 from algorithms.auto.opening import Opening
 from algorithms.auto.runs import Ledger, Runs
-from algorithms.auto.step import Step
+from algorithms.auto.situation import Situation
 from algorithms.method import History, ModelMethod, Observation
-from algorithms.problem import Array, Outcome, Problem, Request
+from algorithms.problem import Array, Problem, Request
 
 
 class Auto(ModelMethod):
@@ -22,35 +24,51 @@ class Auto(ModelMethod):
         self._opening = Opening(problem, seed)
 
     def propose(self) -> Request | None:
-        return self._step(self.history.pending.values()).propose(self._opening)
+        now = self._situation(list(self.history.pending.values()))
+        for wish in self._wishes(now):
+            affordable = self.problem.levels[wish.level].cost <= self.history.spendable
+            if affordable and now.is_new(wish.u, wish.level):
+                return Request(wish.u, wish.level, now.note)
+        return None
 
     def answers(self) -> Sequence[Array]:
-        step = self._step()
-        if not step.runs.ok.any():
-            return [self._opening.point(step.everything, self.problem.finest)]
-        return step.answers()
+        now = self._situation()
+        designs = [self._opening.point(now.everything, now.finest)]
+        if now.runs.ok.sum() > 1:
+            designs[:0] = (noisy if noisy.is_noisy(now) else exact).answers(now)
+        return list(islice((u for u in designs if now.is_new(u, now.finest)), 1))
 
     def pick(self, candidates: Sequence[Observation]) -> Observation:
+        """The lowest value; on a noisy level, where that is partly luck, the lowest prediction."""
         if not self.history.note.get("noisy"):
             return candidates[0]
-        predicted = self.predict(np.array([seen.u for seen in candidates]))[0]
-        return candidates[int(predicted.argmin())]
+        model = noisy.best_model(self._situation())
+        z = model.to_z(np.array([seen.u for seen in candidates]))
+        inside = np.flatnonzero(np.abs(z).max(axis=1) <= 1 + 1e-9)
+        return candidates[inside[model.mean(z[inside]).argmin()] if len(inside) else 0]
 
     def predict(self, u: Array) -> tuple[Array, Array]:
-        step = self._step()
-        if not step.runs.ok.any():
+        """The uncertainty is a standard deviation, without the noise."""
+        now = self._situation()
+        if not now.runs.ok.any():
             return np.full(len(u), np.nan), np.full(len(u), np.inf)
-        model = step.whole()
+        model = now.whole()
         mean, deviation = model.predict(model.to_z(np.asarray(u, float)))
         low, middle, high = (model.warp.undo(mean + k * deviation) for k in (-1, 0, 1))
         return middle, (high - low) / 2
 
-    def _step(self, pending: Sequence[Request] = ()) -> Step:
+    def _wishes(self, now: Situation) -> Iterator[Request]:
+        """Requests, the most wanted first."""
+        yield from self._opening.paired(now)
+        now.review_levels()
+        yield from self._opening.spread(now)
+        if now.runs.ok.sum() > 1:
+            yield from (noisy if noisy.is_noisy(now) else exact).requests(now)
+        for level in (*now.usable, *range(now.finest)):
+            yield Request(self._opening.point(now.everything, level), level)
+
+    def _situation(self, pending: Sequence[Request] = ()) -> Situation:
         runs = self._ledger.read(self.history.observations)
         if pending:
-            waiting = Runs.of(
-                [Observation(r.u, r.level, Outcome()) for r in pending], runs.u.shape[1]
-            )
-            waiting.value[:] = np.nan
-            runs += waiting
-        return Step(self.problem, self.history, runs, self.rng())
+            runs += Runs.awaited(pending)
+        return Situation(self.problem, self.history, runs, self.rng())

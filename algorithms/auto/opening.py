@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import count
+import itertools
 
 import numpy as np
 
-from algorithms.auto.levels import PAIRS
+from algorithms.auto.levels import PAIRS, agree
 from algorithms.auto.runs import Runs
+from algorithms.auto.situation import Situation
 from algorithms.problem import Array, Problem, Request
 
 
@@ -20,36 +21,47 @@ class Opening:
         self._points = [problem.start]
         self._rng = np.random.default_rng([seed, 0, 1])
 
-    def paired(self, runs: Runs, levels: list[int], budget: float) -> Iterator[Request]:
+    def paired(self, now: Situation) -> Iterator[Request]:
         """A few designs on every level, which show how the levels are related."""
+        levels, runs, budget = now.ladder, now.everything, now.history.budget
+        if len(levels) == 1:
+            return
         each = sum(self._problem.levels[level].cost for level in levels)
         wanted = int(np.clip(budget / each / 3, 1, PAIRS))
-        # Cheapest first, so that a failure costs little, unless those come free.
-        free = self._problem.levels[levels[-1]].yields
-        for level in sorted(levels, key=lambda level: level in free):
-            if _lacks(runs[(runs.level == level) & ~runs.prior], wanted):
-                proven = runs[(runs.level != level) & ~runs.prior & (runs.value != np.inf)]
-                known = runs.u[runs.level == level]
-                fresh = (u for u in proven.u if not (known == u).all(axis=1).any())
-                u = next(fresh, None)
-                yield Request(self.point(runs, level) if u is None else u, level)
+        if agree(runs, levels[0], now.finest):
+            wanted = min(wanted, 3)
+            if now.history.spent < budget / 3:
+                levels = [levels[0], now.finest]
+        own = runs[~runs.prior]
+        # Cheapest first, so that a failure costs little, unless that level comes free.
+        free = self._problem.levels[-1].yields
+        order = sorted(
+            levels, key=lambda level: (level in free, level not in (levels[0], now.finest))
+        )
+        for count in (min(3, wanted), wanted):
+            for level in order if count == wanted else order[:2]:
+                if _lacks(own[own.level == level], count):
+                    tried = own[(own.level != level) & ~own.failed]
+                    tried = tried.u[np.argsort(tried.level != now.finest, kind="stable")]
+                    u = next((u for u in tried if now.is_new(u, level)), None)
+                    yield Request(self.point(runs, level) if u is None else u, level)
 
-    def spread(self, runs: Runs, level: int, budget: float) -> Iterator[Request]:
+    def spread(self, now: Situation) -> Iterator[Request]:
         """The rest of a first look at the box, to which the team's results count."""
-        dimension, finest = self._problem.dimension, self._problem.finest
-        affordable = budget / self._problem.levels[level].cost
+        runs, level, dimension = now.everything, now.usable[0], self._problem.dimension
+        affordable = now.history.budget / self._problem.levels[level].cost
         wanted = min(2 * dimension + 3, dimension + 8, max(3, affordable / 4))
-        if level != finest:
-            wanted = min(4 * dimension + 6, affordable / 10)
-        here = runs[runs.level >= level if runs.prior.any() else runs.level == level]
+        if level != now.finest:
+            wanted = min(3 * dimension + 3, affordable / 10)
+        here = runs[(runs.level == level) | (runs.prior & (runs.level > level))]
         if _lacks(here, wanted) or not (here.u == self._problem.start).all(axis=1).any():
             yield Request(self.point(runs, level), level)
 
     def point(self, runs: Runs, level: int) -> Array:
         """The first point that is new to `level`; where most runs fail, drawn towards the best."""
         known = {u.tobytes() for u in runs.u[runs.level == level]}
-        failed, good = int((runs.value == np.inf).sum()), int(runs.ok.sum())
-        for index in count(len(known) if self._points[0].tobytes() in known else 0):
+        failed, good = int(runs.failed.sum()), int(runs.ok.sum())
+        for index in itertools.count(len(known) if self._points[0].tobytes() in known else 0):
             u = self._point(index)
             if index and failed > good > 0:
                 best = runs.u[runs.order[0]]
@@ -69,4 +81,4 @@ class Opening:
 
 
 def _lacks(runs: Runs, wanted: float) -> bool:
-    return bool((runs.value != np.inf).sum() < wanted and len(runs) < 2 * wanted)
+    return bool((~runs.failed).sum() < wanted and len(runs) < 2 * wanted)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from algorithms.auto.kernel import Kernel, Points, penalty, priors
+from algorithms.auto.kernel import Indices, Kernel, Points, penalty, priors
 from algorithms.problem import Array
 
-JITTERS = (1e-13, 1e-10, 1e-7, 1e-4, 1e-1)
+JITTERS = (1e-15, 1e-13, 1e-10, 1e-7, 1e-4, 1e-1)
 TINY = 1e-300
 
 
@@ -100,6 +100,14 @@ class Process:
         """The negative log likelihood of other values at the same points, but for a constant."""
         squares = (solve(self._known, columns) ** 2).sum(axis=0)
         return np.asarray(len(columns) / 2 * np.log(squares + TINY))
+
+    def left_out(self, rows: Indices) -> Array:
+        """The negative log density of these values, each predicted from all the others."""
+        precision = (solve(self._known, np.eye(len(self.y))[:, rows]) ** 2).sum(axis=0)
+        variance = self.amplitude[0] ** 2 / precision
+        return (
+            np.asarray(np.log(variance) + (self._weights[rows, 0] / precision) ** 2 / variance) / 2
+        )
 
     def surprise(self, count: int) -> float:
         """The negative log density of the last values, given all before them."""

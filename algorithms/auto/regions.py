@@ -38,7 +38,7 @@ def survey(name: str, runs: Runs, centre: Array, radius: float, size: int, grain
     reach = np.abs(runs.u - centre).max(axis=1)
     inside = reach <= 1.5 * radius
     inside[_nearest(runs, reach, 2 * len(centre) + 4)] = True
-    rows = runs.order[(inside & ~np.isnan(runs.value))[runs.order]]
+    rows = runs.order[(inside & ~runs.pending)[runs.order]]
     cell = grain * radius
     for _ in range(4):
         if cell:
@@ -52,7 +52,7 @@ def survey(name: str, runs: Runs, centre: Array, radius: float, size: int, grain
         share = rest[np.linspace(0, len(rest) - 1, size - size // 3).astype(np.intp)]
         rows = np.concatenate([rows[: size // 3], share])
     rows = np.union1d(rows, _anchors(runs, reach, 2))
-    rows = np.union1d(rows, np.flatnonzero(inside & np.isnan(runs.value))[-MOST_RUNS:])
+    rows = np.union1d(rows, np.flatnonzero(inside & runs.pending)[-MOST_RUNS:])
     return Region(name, centre, radius, runs[rows], 0.15 * len(runs), 15)
 
 

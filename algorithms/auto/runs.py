@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.auto.kernel import Indices
 from algorithms.method import Observation
-from algorithms.problem import Array
+from algorithms.problem import FAILED, Array, Request
 
 Mask = NDArray[np.bool_]
 HUGE = 1e100  # larger values are cut, so that their squares stay finite
@@ -40,19 +41,36 @@ class Runs:
             np.fromiter((o.constraints for o in outcomes), object, len(outcomes)),
         )
 
+    @classmethod
+    def awaited(cls, requests: Sequence[Request]) -> Runs:
+        runs = cls.of([Observation(r.u, r.level, FAILED) for r in requests], len(requests[0].u))
+        runs.value[:] = np.nan
+        return runs
+
     def __len__(self) -> int:
         return len(self.level)
 
     def __getitem__(self, rows: Mask | Indices) -> Runs:
-        return Runs(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Runs(*(column[rows] for column in self._columns))
 
     def __add__(self, other: Runs) -> Runs:
-        names = (field.name for field in fields(self))
-        return Runs(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+        return Runs(*map(np.concatenate, zip(self._columns, other._columns, strict=True)))
+
+    @property
+    def _columns(self) -> tuple[NDArray[Any], ...]:
+        return self.u, self.level, self.value, self.violation, self.prior, self.constraints
 
     @cached_property
     def ok(self) -> Mask:
         return np.isfinite(self.value)
+
+    @cached_property
+    def failed(self) -> Mask:
+        return np.isinf(self.value)
+
+    @cached_property
+    def pending(self) -> Mask:
+        return np.isnan(self.value)
 
     @cached_property
     def order(self) -> Indices:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.special import log_expit, log_ndtr
+from scipy.special import expit, log_expit, log_ndtr
 
-from algorithms.auto.failures import Success
-from algorithms.auto.kernel import Points, priors
+from algorithms.auto.failures import SHAPES, Success
+from algorithms.auto.kernel import Indices, Points, priors
 from algorithms.auto.process import Process, fit
 from algorithms.auto.regions import Region
 from algorithms.auto.runs import Runs
@@ -22,10 +22,10 @@ class Surrogate:
     """Works in coordinates z that put the region and its runs in [-1, 1]ⁿ.
 
     Parameters are kept in `note` under the region's name, and refitted as `clock`, the number of
-    results so far, moves on.
+    results so far, moves on. Until `finest_fails`, failures on coarse levels say nothing of it.
     """
 
-    def __init__(self, region: Region, note: Note, clock: int) -> None:
+    def __init__(self, region: Region, note: Note, clock: int, finest_fails: bool = True) -> None:
         runs = region.runs
         self.region, self._note, self._clock = region, note, clock
         low = np.minimum(runs.u.min(axis=0), region.lower)
@@ -35,9 +35,9 @@ class Surrogate:
         self.levels = np.unique(runs.level[runs.ok])
         self.good = runs[runs.ok]
         self.objective, self.warp = self._objective(runs[~runs.ok])
-        self.constraints, self._limits = self._constraints(runs[np.isnan(runs.value)])
-        ended = runs[~np.isnan(runs.value)]
-        self.success = None if ended.ok.all() else Success(self.to_z(ended.u), ended.ok)
+        self.constraints, self._limits = self._constraints(runs[runs.pending])
+        self._success = self._classifier(runs[~runs.pending]) if runs.failed.any() else None
+        self._risk = self._success if finest_fails else None
 
     def to_z(self, u: Array) -> Array:
         return np.asarray((u - self._middle) / self._half)
@@ -46,6 +46,9 @@ class Surrogate:
         u = self._middle + z * self._half
         return np.where(u < 1e-12, 0.0, np.where(u > 1 - 1e-12, 1.0, u))
 
+    def mean(self, z: Array) -> Array:
+        return self.objective.mean(self.objective.finest(z))[:, 0]
+
     def predict(self, z: Array) -> tuple[Array, Array]:
         """The finest level's mean and standard deviation, in warped values."""
         mean, deviation = self.objective.moments(self.objective.finest(z))
@@ -53,7 +56,7 @@ class Surrogate:
 
     @property
     def restricted(self) -> bool:
-        return self.constraints is not None or (self.success is not None and self.success.has_edge)
+        return self.constraints is not None or (self._risk is not None and self._risk.has_edge)
 
     def margins(self, z: Array, caution: float) -> Array:
         """A column for each limit, positive where it holds by `caution` standard deviations."""
@@ -61,8 +64,8 @@ class Surrogate:
         if self.constraints:
             mean, deviation = self.constraints.moments(self.constraints.finest(z))
             columns.append(self._limits - mean - caution * deviation)
-        if self.success and self.success.has_edge:
-            columns.append((self.success.odds(z)[:, None] - 1.5 * caution) / 30)
+        if self._risk and self._risk.has_edge:
+            columns.append((self._risk.odds(z, self.levels[-1])[:, None] - 1.5 * caution) / 30)
         return np.hstack(columns)
 
     def log_chance(self, z: Array) -> Array:
@@ -71,11 +74,31 @@ class Surrogate:
         if self.constraints:
             mean, deviation = self.constraints.moments(self.constraints.finest(z))
             total += log_ndtr((self._limits - mean) / deviation).sum(axis=1)
-        if self.success:
-            total += log_expit(self.success.odds(z))
+        if self._risk:
+            total += log_expit(self._risk.odds(z, self.levels[-1]))
         return total
 
-    def _points(self, runs: Runs, levels: Any) -> Points:
+    def success_chance(self, z: Array, level: int) -> Array:
+        success = self._risk if level == self.levels[-1] else self._success
+        return np.asarray(expit(success.odds(z, level))) if success else np.ones(len(z))
+
+    def surprise_within(self, reach: float) -> float:
+        """How badly the runs this near the centre are predicted from the others, on average."""
+        rows = np.flatnonzero(self.good.distances(self.region.centre) <= reach)
+        return float(np.sum(self.objective.left_out(rows) - self.warp.log_slopes[rows])) / max(
+            len(rows), 1
+        )
+
+    def _classifier(self, ended: Runs) -> Success:
+        name = f"{self.region.name}/failures"
+        at, shape = self._note.get(name, (None, 0))
+        shapes = range(len(SHAPES)) if self._due(at) else [shape]
+        fits = (Success(self.to_z(ended.u), ended.level, ended.ok, shape) for shape in shapes)
+        best = max(fits, key=lambda success: success.evidence)
+        self._note[name] = [self._clock if self._due(at) else at, best.shape]
+        return best
+
+    def _points(self, runs: Runs, levels: Indices) -> Points:
         return Points(self.to_z(runs.u), np.searchsorted(levels, runs.level))
 
     def _objective(self, valueless: Runs) -> tuple[Process, Warp]:
