@@ -133,11 +133,11 @@ class Mlmf(SequentialMethod):
         return u
 
     def _effort(self, solver: Solver) -> int:
-        """The iterations on a model's coarsest grid: by default, what two finest ones would cost."""
+        """The iterations on a model's coarsest grid: by default, the cost of three finest ones."""
         if solver.level == self.problem.finest:
             return self._iterations
         ratio = self.problem.levels[-1].cost / self.problem.levels[solver.level].cost
-        return self._coarse_iterations or round(min(2 * ratio, 100))
+        return self._coarse_iterations or round(min(3 * ratio, 100))
 
     def _starts(self, solver: Solver) -> Iterable[Array]:
         box = self.problem.boxes[solver.level]

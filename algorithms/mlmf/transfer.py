@@ -9,15 +9,21 @@ from algorithms.problem import Array, Problem
 
 
 def lagrange(size: int, new_size: int) -> Array:
-    """Interpolates evenly spaced entries, ends included, by parabolas through the nearest three."""
+    """Interpolates evenly spaced entries, ends included, by parabolas.
+
+    Each interval blends the two parabolas that span it. One alone would turn a zigzag into a smooth
+    error, to which a PDE responds far more.
+    """
     if size == new_size:
         return np.eye(size)
     at, width = np.linspace(0, size - 1, new_size), min(size, 3)
-    first = np.clip(np.rint(at).astype(int) - 1, 0, size - width)
+    left, along = at.astype(int), at % 1
     matrix = np.zeros((new_size, size))
-    for j in range(width):
-        factors = [(at - first - k) / (j - k) for k in range(width) if k != j]
-        matrix[np.arange(new_size), first + j] = np.prod(factors, axis=0)
+    for middle, weight in ((left, 1 - along), (left + 1, along)):
+        first = np.clip(middle - 1, 0, size - width)
+        for j in range(width):
+            factors = [(at - first - k) / (j - k) for k in range(width) if k != j]
+            matrix[np.arange(new_size), first + j] += weight * np.prod(factors, axis=0)
     return matrix
 
 

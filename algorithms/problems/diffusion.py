@@ -6,50 +6,49 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import inv
 
 from algorithms.problem import Array, Outcome
 
-BOUND = 500.0  # on each entry of f; the optimum's largest is about 250
+BOUND = 500.0  # on each entry of f; the optimum's largest is about 260
 
 
 @dataclass(frozen=True)
 class Diffusion:
-    """∫(u − sin²2πx)² by second-order differences, of f at `size` inner nodes. Its minimum is 0.
+    """∫(u − sin²2πx)² by second-order differences, of f at the nodes, both ends included.
 
-    The "low" model lacks the coefficient's ripple. Outcomes carry the adjoint gradient.
+    Its minimum is 0. The "low" model lacks the coefficient's ripple. Outcomes carry the adjoint
+    gradient.
     """
 
-    size: int = 100
+    cells: int = 100
     model: str = "high"
     hessian: bool = False
 
     def __post_init__(self) -> None:
         if self.model not in ("high", "low"):
             raise ValueError(f"model must be 'high' or 'low', not {self.model!r}")
-        if self.size < 1:
-            raise ValueError(f"size must be at least 1, not {self.size!r}")
+        if self.cells < 2:
+            raise ValueError(f"cells must be at least 2, not {self.cells!r}")
+
+    @property
+    def size(self) -> int:
+        return self.cells + 1
 
     @property
     def bounds(self) -> Array:
         return np.tile((-BOUND, BOUND), (self.size, 1))
 
-    @property
-    def nodes(self) -> Array:
-        return np.arange(1, self.size + 1) / (self.size + 1)
-
     @cached_property
     def _response(self) -> Array:
-        """The symmetric matrix that gives u from f."""
-        cells = self.size + 1
-        x = (np.arange(cells) + 0.5) / cells
+        """The symmetric matrix that gives u from f. At the ends u is 0, and f has no effect."""
+        x = (np.arange(self.cells) + 0.5) / self.cells
         a = 2 + np.cos(2 * np.pi * x) + (0.4 if self.model == "high" else 0) * np.sin(6 * np.pi * x)
         stiffness = np.diag(a[:-1] + a[1:]) - np.diag(a[1:-1], 1) - np.diag(a[1:-1], -1)
-        return np.asarray(inv(stiffness * cells**2))
+        return np.pad(np.linalg.inv(stiffness * self.cells**2), 1)
 
     def __call__(self, f: Array) -> Outcome:
-        h = 1 / (self.size + 1)
-        misfit = self._response @ f - np.sin(2 * np.pi * self.nodes) ** 2
+        h = 1 / self.cells
+        misfit = self._response @ f - np.sin(np.linspace(0, 2 * np.pi, self.size)) ** 2
         return Outcome(
             h * float(misfit @ misfit),
             gradient=2 * h * self._response @ misfit,
