@@ -16,7 +16,7 @@ from adapters.call_function import ARGUMENTS, RESULT, SOURCE
 from adapters.command import CommandAdapter, CommandSettings, StepSettings
 from adapters.command.adapter import digest_of
 from adapters.command.inputs import input_file
-from adapters.command.sources import imported_files, module_files, module_root
+from adapters.command.sources import imported_files, installed_files, module_files, module_root
 from adapters.outputs.files import OutputFile
 from adapters.outputs.json_file import json_value, load_json
 from adapters.plan import InputFile
@@ -63,7 +63,7 @@ class PythonAdapter(CommandAdapter):
         if versioned:
             return
         if not local:
-            for found, path in imported_files(start, root, module.partition(".")[0]).items():
+            for found, path in installed_files(module, root).items():
                 self.solver.add(f"module {found}", path, KEY)
             return
         # A tracked module comes along, for imports that only a run can see.

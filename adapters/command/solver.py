@@ -13,7 +13,7 @@ from pathlib import Path
 from adapters.adapter import Context, Settings, SetupError
 from adapters.command.case import Case
 from adapters.command.inputs import file_digest, head, input_file, is_program, unreadable, walk
-from adapters.command.sources import imported_files, module_files, module_root
+from adapters.command.sources import imported_files, installed_files, module_root
 from adapters.outputs.files import is_glob
 from adapters.plan import PLACEHOLDERS
 
@@ -156,7 +156,7 @@ class Solver:
             if path.name not in self._earlier:
                 self._case.files[inside] = input_file(path, key)
             return word
-        if path.suffix.lower() in _LOGS:
+        if path.suffix.lower() in _LOGS or not path.stat().st_size:
             return word
         self._identity.add(f"file {path.name}", path, key)
         return self._in_place(path)
@@ -167,10 +167,9 @@ class Solver:
         return elsewhere or bool(self._earlier) or Path(word).suffix not in (".py", ".sh")
 
     def _module(self, module: str, key: str) -> None:
-        root = module_root(module, self._context.folder) if module.strip(".") == module else None
+        root = module_root(module, self._context.folder)
         if root and not self._identity.has_version:
-            start = module_files(f"{module}.__main__", root)
-            for name, path in imported_files(start, root, module.partition(".")[0]).items():
+            for name, path in installed_files(f"{module}.__main__", root).items():
                 self._identity.add(f"module {name}", path, key)
 
     def _count(self, path: Path, key: str) -> None:

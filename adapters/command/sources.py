@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ast
+import sysconfig
 import warnings
 from collections.abc import Iterator
-from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
+from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.util import find_spec
 from pathlib import Path
 
 
@@ -13,7 +15,8 @@ def module_root(module: str, folder: Path) -> Path | None:
     """The folder that a module is imported from: `folder` first, then where Python looks."""
     if module_files(module, folder).get(module):
         return folder
-    spec = PathFinder.find_spec(module.partition(".")[0])
+    top = module.partition(".")[0]
+    spec = find_spec(top) if top.isidentifier() and top != "__main__" else None
     if spec is None:
         return None
     places = spec.submodule_search_locations or [spec.origin or ""]
@@ -46,6 +49,12 @@ def imported_files(start: dict[str, Path], root: Path, package: str = "") -> dic
                 found |= new
                 waiting += new.items()
     return dict(sorted(found.items()))
+
+
+def installed_files(module: str, root: Path) -> dict[str, Path]:
+    """The source of a module that runs in place. Other installed packages are not followed."""
+    shared = root.name.endswith("-packages") or root == Path(sysconfig.get_path("stdlib"))
+    return imported_files(module_files(module, root), root, module.partition(".")[0] * shared)
 
 
 def _imports(importer: str, path: Path) -> Iterator[str]:

@@ -95,12 +95,13 @@ def test_the_user_s_module_may_have_any_name(tmp_path, name):
 
 
 def test_an_installed_module_counts_by_its_source(tmp_path, monkeypatch):
-    site = write(tmp_path / "site", {"lab/__init__.py": "", "lab/m.py": "def f(x): return 7"})
+    site = write(tmp_path / "site", {"lab/__init__.py": "", "lab/m.py": "from sibling import f"})
+    write(site, {"sibling.py": "def f(x): return 7"})
     monkeypatch.syspath_prepend(site)
     monkeypatch.setenv("PYTHONPATH", str(site))
     adapter = make(tmp_path, PythonAdapter, function="lab.m:f")
     assert outputs(adapter) == {"value": 7}
-    assert site / "lab/m.py" in adapter.outside_files()
+    assert {site / "lab/m.py", site / "sibling.py"} < set(adapter.outside_files())
 
 
 def test_the_wing_case(tmp_path):

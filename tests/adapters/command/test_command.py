@@ -127,7 +127,7 @@ def test_a_solver_counts_by_content_and_not_by_place(tmp_path, command):
 )
 def test_which_files_count(tmp_path, settings, file, counts):
     write(tmp_path, {"bin/mysolver": ECHO, "main.py": "import helper", "helper.py": ""})
-    write(tmp_path, {"mesh.dat": "", "calls.log": ""})
+    write(tmp_path, {"mesh.dat": "1", "calls.log": "1"})
     settings = {"env": {"PATH": "{{ campaign_folder }}/bin:/usr/bin:/bin"}} | OUT | settings
     before = hashed(make(tmp_path, **settings))
     write(tmp_path, {file: (tmp_path / file).read_text() + "# edited"})
