@@ -56,6 +56,17 @@ def objective(record: Record) -> Quantity:
     return Quantity(record.objective, start, best)
 
 
+def stand_in(record: Record) -> Quantity | None:
+    """Where the leader's level has not run the start: the gain on the finest level that has.
+
+    Its name is that level's.
+    """
+    for start in () if record.original else reversed(record.starts):
+        for best in record.rankings[start.level][:1]:
+            return Quantity(record.levels[start.level], start.value, best.value)
+    return None
+
+
 def variables(record: Record) -> list[Variable]:
     box, best = record.box, record.full(record.leader).tolist() if record.leader else None
     return [

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import uuid
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -40,16 +41,28 @@ def write_report(campaigns: Sequence[Campaign], output: Path) -> None:
     output = Path(output)
     if not output.parent.is_dir():
         raise InputError(f"{output}: there is no folder {output.parent}")
-    records = [Record(*pair) for pair in zip(campaigns, _names(campaigns), strict=True)]
-    with drawing.house_style():
+    with _no_collections(), drawing.house_style():
+        records = [Record(*pair) for pair in zip(campaigns, _names(campaigns), strict=True)]
         parts = [_part(record) for record in records]
         overlays = []
         if len(records) > 1:
-            overlays += overlaid_progress(records)
-            overlays += overlaid_shapes([(part["record"], part["shapes"]) for part in parts])
+            overlays = overlaid_shapes([(part["record"], part["shapes"]) for part in parts])
+            overlays += overlaid_progress(records, drawing.HALF if overlays else drawing.WIDE)
     page = _templates().get_template("page.html.j2")
     now = datetime.now().astimezone()
     _write(output, page.render(parts=parts, overlays=overlays, now=now, version=version("towtank")))
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """The garbage collector would spend a quarter of the time on a long journal's objects."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _names(campaigns: Sequence[Campaign]) -> list[str]:
@@ -91,9 +104,10 @@ def _part(record: Record) -> dict[str, Any]:
         "colors": drawing.level_colors(len(levels)),
         "spending": levels,
         "variables": comparison.variables(record),
+        "stand_in": comparison.stand_in(record),
         "outputs": comparison.outputs(record),
         "constraints": comparison.constraints(record),
-        "progress": progress(record),
+        "progress": progress(record, drawing.HALF if shapes else drawing.WIDE),
         "designs": designs_tried(record),
         "surrogate": unless_left_out("surrogate", surrogate),
         "pairs": level_pairs,

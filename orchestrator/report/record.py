@@ -70,13 +70,21 @@ class Record:
         return next((ranking[0] for ranking in reversed(self.rankings) if ranking), None)
 
     @cached_property
+    def starts(self) -> list[Entry]:
+        """The start design, on each level where it has a value."""
+        return [
+            entry
+            for level, entries in enumerate(self.successes)
+            for start in [resample(self.box.start, self._sizes(-1), self._sizes(level)).tolist()]
+            for entry in entries
+            if entry.x == start
+        ]
+
+    @cached_property
     def original(self) -> Entry | None:
         """The start design on the leader's level. Values of two levels are never compared."""
-        if self.leader is None:
-            return None
-        level = self.leader.level
-        start = resample(self.box.start, self._sizes(-1), self._sizes(level)).tolist()
-        return next((entry for entry in self.successes[level] if entry.x == start), None)
+        level = self.leader.level if self.leader else None
+        return next((entry for entry in self.starts if entry.level == level), None)
 
     @cached_property
     def rows(self) -> dict[int, int]:

@@ -54,12 +54,14 @@ def agreement(record: Record, pairs: list[Pair]) -> Chart | None:
     pairs = pairs[-MOST_PANELS:]
     if not pairs:
         return None
-    figure, grid = drawing.panels(len(pairs), 4 if len(pairs) > 3 else 3, 2.9)
+    across = min(len(pairs), 4)
+    figure, grid = drawing.panels(len(pairs), across, 2.5, across * 2.5 + 0.2)
     colors = drawing.level_colors(len(record.levels))
     for axes, pair in zip(grid, pairs, strict=True):
         drawing.dots(axes, pair.x, pair.y, colors[pair.coarse])
-        across, up = (drawing.span(found, record.sign) for found in (pair.x, pair.y))
-        limits = min(across[0], up[0]), max(across[1], up[1])
+        both = np.concatenate([pair.x, pair.y])
+        # A few shared designs are all the evidence there is, so none is left off the scale.
+        limits = drawing.span(both, record.sign, both.tolist() if len(pair.x) < 20 else ())
         axes.plot(limits, limits, color=START, lw=0.9, ls=(0, (4, 3)))
         axes.set(xlim=limits, ylim=limits)
         for name, level in ((axes.set_xlabel, pair.coarse), (axes.set_ylabel, pair.fine)):

@@ -62,7 +62,7 @@ def _parallel(axes: Axes, record: Record, groups: list[Group]) -> str:
     many = sum(len(entries) for _, entries in groups) * len(columns) > 5000
     for key, entries in groups:
         lines = [np.column_stack([at, row]) for row in record.unit(entries)[:, columns]]
-        look = {"linewidths": 0.7, "alpha": 0.3 if many else 0.45, "rasterized": many}
+        look = {"linewidths": 0.7, "alpha": 0.35 if many else 0.6}
         axes.add_collection(LineCollection(lines, colors=key.color, **look))
     axes.plot(at, box.to_unit(box.start)[columns], color=START, lw=1.6, ls=(0, (4, 2)))
     if record.leader:

@@ -24,7 +24,7 @@ from orchestrator.cli.terminal import plain
 T = TypeVar("T")
 
 # Inches, for half of the page's width and all of it.
-HALF, WIDE = 5.6, 11.8
+HALF, WIDE = 5.7, 12.0
 BEST, START, FAILED, INK, FAINT = "#d9590b", "#66737f", "#b3264a", "#14324f", "#b9c3cc"
 SEA = colors.LinearSegmentedColormap.from_list("sea", ["#7cc7b2", "#2f9bb8", "#2a63a8", INK])
 _CAMPAIGNS = [INK, BEST, "#2f9bb8", "#8a4fa8", "#4d9a3f", FAILED, "#c79a12", "#7a5240"]
@@ -74,6 +74,7 @@ class Chart:
     image: str  # a data: address
     keys: Sequence[Key]
     caption: str
+    wide: bool
 
 
 @contextmanager
@@ -90,16 +91,18 @@ def canvas(width: float, height: float) -> tuple[Figure, Axes]:
     return figure, figure.add_subplot()
 
 
-def panels(count: int, across: int, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """Over the page's width, in rows of this height."""
+def panels(
+    count: int, across: int, height: float, width: float = WIDE, sharey: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """In rows of this height."""
     rows = math.ceil(count / across)
-    figure = Figure((WIDE, rows * height), layout="constrained")
-    grid = list(figure.subplots(rows, across, squeeze=False, **shared).flat)
+    figure = Figure((width, rows * height), layout="constrained")
+    grid = list(figure.subplots(rows, across, squeeze=False, sharey=sharey).flat)
     for unused in grid[count:]:
         unused.remove()
     for axes in grid[:count]:
-        axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     return figure, grid[:count]
 
 
@@ -107,7 +110,7 @@ def finish(figure: Figure, title: str, keys: Sequence[Key] = (), caption: str = 
     drawn = io.BytesIO()
     figure.savefig(drawn, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
     image = "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
-    return Chart(title, image, keys, caption)
+    return Chart(title, image, keys, caption, figure.get_figwidth() > HALF)
 
 
 def label(text: str, most: int = 40) -> str:

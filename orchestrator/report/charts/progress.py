@@ -15,10 +15,10 @@ from orchestrator.report.record import Record
 _TITLE = "Best value against cost"
 
 
-def progress(record: Record) -> Chart | None:
+def progress(record: Record, width: float) -> Chart | None:
     if not any(record.successes):
         return None
-    figure, axes = drawing.canvas(drawing.HALF, 3.5)
+    figure, axes = drawing.canvas(width, 3.5)
     spent, keys, kept = _spent(record), [], []
     found = [drawing.values(entries) for entries in record.successes]
     everything = np.concatenate(found)
@@ -32,33 +32,39 @@ def progress(record: Record) -> Chart | None:
             keys.append(Key(record.levels[level], color, "line"))
     if sum(map(len, record.rankings)) < len(everything):
         keys.append(Key("infeasible", START, "ring"))
-    if record.original:
-        kept += drawing.values([record.original]).tolist()
+    if start := record.original or next(reversed(record.starts), None):
+        kept += drawing.values([start]).tolist()
         axes.axhline(kept[-1], color=START, lw=1, ls=(0, (4, 3)))
-        keys.append(Key("start", START, "dash"))
+        keys.append(
+            Key(
+                "start" if record.original else f"start on {record.levels[start.level]}",
+                START,
+                "dash",
+            )
+        )
     if leader := record.leader:
         drawing.star(axes, spent[leader.number], drawing.values([leader])[0])
         keys.append(Key("best", BEST))
     low, high = drawing.span(everything, record.sign, kept)
     _frame(axes, record.objective, (low, high), spent[-1])
     beyond = np.count_nonzero((everything < low) | (everything > high))
-    caption = "Points are evaluations; lines follow each level's best feasible value."
+    caption = "Lines follow each level's best feasible value."
     off = f" Poor values off the scale: {beyond:,}." if beyond else ""
     return drawing.finish(figure, _TITLE, keys, caption + off)
 
 
-def overlaid_progress(records: Sequence[Record]) -> list[Chart]:
+def overlaid_progress(records: Sequence[Record], width: float) -> list[Chart]:
     """One chart for each objective, since different ones share no scale."""
     groups: dict[tuple[str, float], list[tuple[Record, str]]] = {}
     for index, record in enumerate(records):
         if record.leader:
             member = record, drawing.campaign_color(index)
             groups.setdefault((record.objective, record.sign), []).append(member)
-    return [_overlay(members) for members in groups.values()]
+    return [_overlay(members, width) for members in groups.values()]
 
 
-def _overlay(members: Sequence[tuple[Record, str]]) -> Chart:
-    figure, axes = drawing.canvas(drawing.HALF, 3.5)
+def _overlay(members: Sequence[tuple[Record, str]], width: float) -> Chart:
+    figure, axes = drawing.canvas(width, 3.5)
     steps, ends, keys = [], [], []
     for record, color in members:
         assert record.leader
@@ -70,7 +76,7 @@ def _overlay(members: Sequence[tuple[Record, str]]) -> Chart:
         drawing.star(axes, _spent(record)[record.leader.number], ends[-1], color)
         keys.append(Key(f"{record.name} ({record.levels[level]})", color, "line"))
         steps += [drawing.values(ranking[:1]) for ranking in record.rankings]
-        ends += drawing.values([record.original] if record.original else []).tolist()
+        ends += drawing.values(record.starts[-1:]).tolist()
     first = members[0][0]
     limits = drawing.span(np.concatenate(steps), first.sign, ends)
     _frame(axes, first.objective, limits, max(record.status.cost for record, _ in members))

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from adapters.adapter import DesignRefused, SetupError, Shape
+from adapters.adapter import Adapter, Shape
+from adapters.registry import adapter_class
 from orchestrator.campaign.space import named
+from orchestrator.campaign.spec import Launch
 from orchestrator.errors import TowtankError
 from orchestrator.report.charts import drawing
 from orchestrator.report.charts.drawing import BEST, START, Chart, Key
@@ -20,20 +22,27 @@ Shapes = tuple[Shape, Shape | None]  # the start's, and the best design's
 def shapes_of(record: Record) -> Shapes | None:
     """None for an adapter that draws none."""
     try:
-        level = record.campaign.levels[-1]
+        return _shapes(record)
     except TowtankError as error:
         raise LeftOut(f"the solver's set-up cannot be read here: {error}") from None
-    try:
-        before = level.adapter.shape(level.space.start)
-        if before is None or not record.leader:
-            return before and (before, None)
-        now = {f"{name} of level {level.name!r}": value for name, value in level.setup.items()}
-        if not record.unchanged(now):
-            raise LeftOut("the solver or its case has changed since the search began")
-        after = level.adapter.shape(named(record.layout, record.full(record.leader).tolist()))
-    except (DesignRefused, SetupError) as error:
-        raise LeftOut(str(error)) from None
-    return before, after
+    except Exception as error:  # a lab's own adapter must not cost the rest of the page
+        raise LeftOut(str(error) or type(error).__name__) from error
+
+
+def _shapes(record: Record) -> Shapes | None:
+    spec = record.campaign.spec
+    name = (spec.solver | spec.levels[-1].solver).get("adapter", Launch().adapter)
+    # Setting up a level hashes its case, which may hold large meshes.
+    if adapter_class(name).shape is Adapter.shape:
+        return None
+    level = record.campaign.levels[-1]
+    before = level.adapter.shape(level.space.start)
+    if before is None or not record.leader:
+        return before and (before, None)
+    now = {f"{name} of level {level.name!r}": value for name, value in level.setup.items()}
+    if not record.unchanged(now):
+        raise LeftOut("the solver or its case has changed since the search began")
+    return before, level.adapter.shape(named(record.layout, record.full(record.leader).tolist()))
 
 
 def before_and_after(shapes: Shapes) -> Chart:
@@ -60,9 +69,9 @@ def _draw(before: Shape, others: Sequence[tuple[Shape, Key]]) -> Chart:
         if shape is before:
             lines.set(linestyle=(0, (4, 2)), linewidth=0.85)
         axes.add_collection(lines)
-    # A body plan's centreline and waterline, or a foil's chord.
     axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
+    # A body plan's centreline and waterline, or a foil's chord.
     for draw, (low, high) in zip(
         (axes.axvline, axes.axhline), (axes.dataLim.intervalx, axes.dataLim.intervaly), strict=True
     ):

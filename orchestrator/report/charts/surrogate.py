@@ -38,8 +38,10 @@ def surrogate(record: Record) -> Chart | None:
 def _model(record: Record) -> tuple[ModelMethod, int | None]:
     """Also the number of evaluations it is fitted to, if that is not all of them."""
     campaign = record.campaign
-    method = campaign.spec.algorithm.model_dump(exclude={"budget", "reuse"})
-    if not record.unchanged({f"algorithm.{key}": value for key, value in method.items()}):
+    method = campaign.spec.algorithm
+    now = {"name": method.name, "seed": method.seed, **(method.model_extra or {})}
+    removed = dict.fromkeys(key for key in record.signature if key.startswith("algorithm."))
+    if not record.unchanged(removed | {f"algorithm.{key}": value for key, value in now.items()}):
         raise LeftOut("the method, variables or levels have changed since the search began")
     try:
         with campaign.explaining():
