@@ -55,7 +55,7 @@ def import_runs(store: Store, path: Path) -> tuple[int, int]:
     total = sum(1 for _ in _read(path))
     new, stream = 0, _read(path)
     while page := list(islice(stream, _PAGE)):
-        new += _insert(store, page)
+        new += insert_runs(store, page)
     return total, new
 
 
@@ -64,7 +64,7 @@ def _page(where: Sequence[sa.ColumnElement[bool]], after: str) -> sa.Select[tupl
     return ids.order_by(runs.c.id).limit(_PAGE).correlate(None)
 
 
-def _insert(store: Store, page: list[Run]) -> int:
+def insert_runs(store: Store, page: list[Run]) -> int:
     known = sa.select(sa.func.count()).where(runs.c.id.in_([run.id for run in page]))
 
     def work(connection: sa.Connection) -> int:

@@ -106,6 +106,7 @@ class Algorithm(Table):
     name: str = "auto"
     budget: float | None = Field(None, gt=0, description="In units of the levels' cost.")
     seed: int = Field(0, ge=0)
+    baseline: bool = Field(False, description="Run the start design on the finest level first.")
     reuse: bool = Field(False, description="Start from the store's results for this set-up.")
 
 

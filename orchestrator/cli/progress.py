@@ -54,6 +54,9 @@ class Log:
             self._line, self._written = line, time.monotonic()
             say(f"{time.strftime('%F %T')}  {line}{f'; {aside}' if aside else ''}")
 
+    def count(self, done: int, total: int) -> None:
+        self.write(f"{done} of {total} done")
+
 
 def summary(name: str, status: Status) -> str:
     if status.state == "new":

@@ -95,11 +95,8 @@ def evaluate(
         chosen = campaign.level(level)
         rows = read_designs(designs, chosen.space.bounds())
         tickets = table.tickets_for(chosen, [row.design for row in rows], retry_failed)
-        log = Log()
         with campaign.dispatching(rerun_missing, stop) as dispatcher:
-            found = table.evaluate(
-                dispatcher, tickets, lambda n, of: log.write(f"{n} of {of} done")
-            )
+            found = table.evaluate(dispatcher, tickets, Log().count)
     if as_json:
         show_json([evaluation.row() for evaluation in found])
         return
@@ -121,17 +118,21 @@ def grids(
     designs: Annotated[
         Path | None, typer.Argument(help="A table of designs; the start design by default.")
     ] = None,
+    dimensions: Annotated[
+        int, typer.Option(min=1, max=3, help="Of the grid; its spacing follows from `cells`.")
+    ] = 2,
     as_json: Json = False,
 ) -> None:
     """Study grid convergence: order, extrapolated value, each level's error and cost."""
-    from orchestrator.grids import print_study, study
-    from orchestrator.tables import read_designs
+    with signals_as_stop() as stop:
+        from orchestrator.grids import print_study, study
+        from orchestrator.tables import read_designs
 
-    campaign = open_campaign(file)
-    campaign.check(search=False)
-    space = campaign.level().space
-    chosen = [row.design for row in read_designs(designs, space.bounds())] if designs else []
-    result = study(campaign, chosen or [space.start])
+        campaign = open_campaign(file)
+        campaign.check(search=False)
+        space = campaign.level().space
+        chosen = [row.design for row in read_designs(designs, space.bounds())] if designs else []
+        result = study(campaign, chosen or [space.start], dimensions, stop, Log().count)
     (show_json if as_json else print_study)(result)
 
 

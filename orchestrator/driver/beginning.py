@@ -2,43 +2,18 @@
 
 from __future__ import annotations
 
-import json
 from itertools import accumulate
-from typing import TYPE_CHECKING, Any
 
+from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.history import History
 from orchestrator.campaign.journal import FORMAT, Event
 from orchestrator.campaign.key import differences
 from orchestrator.campaign.level import Level
+from orchestrator.campaign.signature import signature
 from orchestrator.driver.dispatcher import Dispatcher
 from orchestrator.driver.table import evaluate
 from orchestrator.driver.ticket import Ticket
 from orchestrator.errors import InputError, TowtankError
-
-if TYPE_CHECKING:
-    from orchestrator.campaign.campaign import Campaign
-
-
-def signature(campaign: Campaign) -> dict[str, Any]:
-    """All that steers the search, by readable name. Defaults are left out, so keys can be added."""
-    spec = campaign.spec
-    found: dict[str, Any] = {
-        "the list of variables": list(spec.variables),
-        "the list of levels": [level.name for level in spec.levels],
-        "objective": spec.objective and spec.objective.model_dump(exclude_defaults=True),
-        "constraints": [[k, c.lower, c.upper] for k, c in spec.constraints.items()],
-    }
-    found |= {f"variables.{name}": variable.entries() for name, variable in spec.variables.items()}
-    method = spec.algorithm.model_dump(exclude={"budget", "reuse"})
-    found |= {f"algorithm.{key}": value for key, value in method.items()}
-    for level in campaign.levels:
-        searched = {"cost", "model", "error", "sizes", "yields"}
-        own = level.spec.model_dump(include=searched, exclude_defaults=True) | level.setup
-        for name, rule in _rules(level).items():
-            if name in campaign.goal.names or not name:
-                own[f"outputs.{name}" if name else "how a run is judged"] = rule
-        found |= {f"{name} of level {level.name!r}": value for name, value in own.items()}
-    return dict(json.loads(json.dumps(found, default=str)))
 
 
 def can_go_on(campaign: Campaign, history: History) -> bool:
@@ -83,9 +58,11 @@ def begin_event(campaign: Campaign, dispatcher: Dispatcher) -> Event:
     }
 
 
-def _rules(level: Level) -> dict[str, str]:
-    case = level.case_or_none(level.space.start)
-    return case.rules if case else level.rules
+def measured_levels(campaign: Campaign) -> list[Level]:
+    """Those without a cost, and the finest that has one, against which they are measured."""
+    unknown = [level for level in campaign.levels if level.spec.cost is None]
+    known = [level for level in campaign.levels if level.spec.cost]
+    return sorted(unknown + known[-1:], key=lambda level: level.index) if unknown else []
 
 
 def _costs(campaign: Campaign, dispatcher: Dispatcher) -> list[float]:
@@ -98,7 +75,7 @@ def _costs(campaign: Campaign, dispatcher: Dispatcher) -> list[float]:
     campaign.say("Measuring the levels' costs on the start design.")
     spent = {}
     # One at a time and cheapest first, so that no level is yielded by another or slowed by it.
-    for level in (level for level in levels if level not in declared or level is yardstick):
+    for level in measured_levels(campaign):
         (found,) = evaluate(dispatcher, [Ticket(level, level.space.start)])
         if found.reason or not found.seconds:
             raise TowtankError(

@@ -158,7 +158,9 @@ class Cache:
             # A colleague's chain may have stopped at a code that we accept.
             if receipt.complete or bad_exit(case, run):
                 run.readings = [read_run(level, case, run, folder.path)]
-        if not _succeeded(run) and (blame := machine_blamed(level, case, folder)):
+        if _succeeded(run):
+            return
+        if blame := receipt.doubt or machine_blamed(level, case, folder):
             run.state, run.reason, run.readings = "lost", blame, []
 
     def _record_stage(

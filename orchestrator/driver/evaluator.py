@@ -7,16 +7,14 @@ import threading
 import weakref
 from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.evaluation import Evaluation
 from orchestrator.campaign.level import Level
 from orchestrator.campaign.space import AnyDesign
 from orchestrator.driver.dispatcher import Dispatcher
 from orchestrator.driver.table import evaluate, tickets_for
-
-if TYPE_CHECKING:
-    from orchestrator.campaign.campaign import Campaign
 
 
 class Evaluator:

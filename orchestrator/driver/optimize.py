@@ -20,7 +20,7 @@ from orchestrator.campaign.journal import Event, Journal, read_events
 from orchestrator.campaign.key import digest
 from orchestrator.campaign.mistakes import Mistake
 from orchestrator.campaign.status import Status, status_of
-from orchestrator.driver.beginning import begin_event, can_go_on
+from orchestrator.driver.beginning import begin_event, can_go_on, measured_levels
 from orchestrator.driver.dispatcher import Dispatcher, SetupDoubted
 from orchestrator.driver.earlier import rereadings, team_results
 from orchestrator.driver.ticket import Ticket
@@ -127,10 +127,11 @@ class _Loop:
             )
             # Fewer than the limit, or the failures that stopped the last driver would stop this.
             self._dispatcher.unproven.update({k: n for k, n in failed.items() if n < 10})
-        if any(level.spec.cost is None for level in campaign.levels):
-            for level in campaign.levels:
-                if level.spec.cost is None:
-                    search.require(level.space.box.start + 0.0, level.index)
+        required = (
+            measured_levels(campaign) + campaign.levels[-1:] * campaign.spec.algorithm.baseline
+        )
+        for level in required:
+            search.require(level.space.box.start + 0.0, level.index)
         if campaign.spec.algorithm.reuse:
             for level, x, evaluation in team_results(self._dispatcher):
                 outcome, evaluation = self._outcome(evaluation)

@@ -10,17 +10,15 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.home import username
 from orchestrator.campaign.level import Case, Level
 from orchestrator.errors import Stopped, TowtankError
 from orchestrator.store.database import OUTAGE, Database
 from orchestrator.store.records import Run
 from orchestrator.store.store import LEASE, Store
-
-if TYPE_CHECKING:
-    from orchestrator.campaign.campaign import Campaign
 
 # A store that this campaign has never reached is more likely misspelt than down.
 _FIRST_CONTACT = 15.0

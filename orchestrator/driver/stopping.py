@@ -10,6 +10,7 @@ from pathlib import Path
 from orchestrator.campaign.campaign import Campaign, locate
 from orchestrator.campaign.home import Home
 from orchestrator.errors import InputError
+from orchestrator.pools.submit import withdraw
 from orchestrator.runs import Liveness, RunFolder
 from orchestrator.store.database import Database
 from orchestrator.store.store import Store
@@ -24,6 +25,8 @@ def stop_campaign(file: Path, now: bool, say: Callable[[str], None]) -> str:
         raise InputError(f"{file}: no such campaign file")
     driver = home.driver()
     home.ask_to_stop()
+    if withdrawn := withdraw(home):
+        say(f"Cancelled the driver's queued jobs: {', '.join(withdrawn)}")
     if not driver:
         outcome = "No driver was running."
     elif _await(lambda: home.driver() is None):

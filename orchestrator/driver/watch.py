@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from dataclasses import asdict
 
@@ -28,13 +29,18 @@ class Watch:
         fate = self._liveness.fate(folder, _start(run))
         if fate.state == "alive" and run.process is None:
             self._note_start(run, folder)
-        if fate.state in ("alive", "ended", "dead"):
+        # From outside its folder, a run that has just finished looks dead: its owner knows better.
+        if fate.state in ("alive", "ended") or (
+            fate.state == "dead" and os.access(folder.path, os.X_OK)
+        ):
             return fate
         if sent:
             return _GOING
         owner = None if run.driver == self._session.id else self._session.store.owner(run)
         if owner and not self.absent(owner):
             return _GOING
+        if fate.state == "dead":
+            return fate
         lapsed = owner.lapsed if owner else float("inf")
         if fate.state == "unstarted":
             with suppress(OSError):

@@ -1,0 +1,96 @@
+"""Wall time per evaluation of a trivial shell solver, two at a time, beside raw Dask's.
+
+python -m benchmarks.overhead           (T(700) - T(100)) / 600, the median of five rounds
+python -m benchmarks.overhead --scale   the same at 2,000 and at 20,000 evaluations
+python -m benchmarks.overhead --peers   with Dakota, libEnsemble and Optuna (the extra `peers`)
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+TOWTANK = str(Path(sys.executable).with_name("towtank"))
+SOLVER = '#!/bin/sh\necho "f = $1" > out.txt\n'
+CAMPAIGN = """
+[variables]
+x = {{ lower = 0, upper = 1 }}
+[objective]
+minimize = "f"
+[solver]
+command = ["./solve.sh", "{{{{ x }}}}"]
+outputs.f = {{ file = "out.txt", pattern = 'f = (\\S+)' }}
+[algorithm]
+name = "sample"
+budget = {count}
+[pools.default]
+workers = 2
+"""
+
+Runner = Callable[[Path, int], None]
+
+
+def solve(x: float, folder: str) -> float:
+    """One run in a folder of its own, for the orchestrators that take a function."""
+    own = Path(tempfile.mkdtemp(dir=folder))
+    subprocess.run([f"{folder}/solve.sh", repr(x)], cwd=own, check=True)
+    return float((own / "out.txt").read_text().split()[-1])
+
+
+def towtank(folder: Path, count: int) -> None:
+    (folder / "campaign.toml").write_text(CAMPAIGN.format(count=count))
+    subprocess.run([TOWTANK, "run", folder], check=True, capture_output=True)
+    assert len(list((folder / "runs").iterdir())) == count
+
+
+def raw_dask(folder: Path, count: int) -> None:
+    from distributed import Client, LocalCluster
+
+    shape = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(host="127.0.0.1", **shape) as cluster, Client(cluster) as client:
+        client.gather(client.map(solve, [n / count for n in range(count)], folder=str(folder)))
+
+
+def timed(runner: Runner, count: int) -> float:
+    with tempfile.TemporaryDirectory() as scratch:
+        solver = Path(scratch, "solve.sh")
+        solver.write_text(SOLVER)
+        solver.chmod(0o755)
+        began = time.perf_counter()
+        runner(Path(scratch), count)
+        return time.perf_counter() - began
+
+
+def each(runner: Runner, count: int) -> float:
+    return 1000 * (timed(runner, count) - timed(runner, 100)) / (count - 100)
+
+
+def main() -> None:
+    if "--scale" in sys.argv:
+        for count in (2000, 20_000):
+            print(f"{count} evaluations: {each(towtank, count):.2f} ms each")
+        return
+    runners: list[Runner] = [towtank, raw_dask]
+    if "--peers" in sys.argv:
+        from benchmarks.overhead_peers import PEERS
+
+        runners += PEERS
+    for runner in runners:
+        timed(runner, 10)  # imports and caches
+    rounds = [[each(runner, 700) for runner in runners] for _ in range(5)]
+    for runner, times in zip(runners, zip(*rounds, strict=True), strict=True):
+        spread = f"{min(times):.1f} to {max(times):.1f}"
+        print(f"{runner.__name__}: {statistics.median(times):.1f} ms ({spread})")
+    helps = []
+    for _ in range(11):
+        began = time.perf_counter()
+        subprocess.run([TOWTANK, "--help"], check=True, capture_output=True)
+        helps.append(time.perf_counter() - began)
+    print(f"towtank --help: {statistics.median(helps):.2f} s")
+
+
+if __name__ == "__main__":
+    main()
