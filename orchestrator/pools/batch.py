@@ -194,7 +194,7 @@ class BatchPool(Pool):
                     left = format_duration(max(0.0, worker.deadline - worker.idle_since))
                     cause = f"a new job had only {left} left for runs of {format_duration(need)}"
                     self.failed(worker, f"{cause}; raise `walltime`, or shorten `prologue`")
-            elif idle >= self.spec.idle:
+            elif idle >= self.spec.idle and (not self.queued or self.busy >= self.room):
                 self.lost(worker)
         # A job keeps its place in the queue through a short lull.
         waiting = [worker for worker in self.workers.values() if not worker.send]

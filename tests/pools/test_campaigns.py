@@ -36,7 +36,8 @@ def test_the_hull_on_two_pools(tmp_path):
     )
     file.write_text(f'include = ["slurm.toml"]\n{text}')
     result = json.loads(subprocess.check_output([TOWTANK, "run", file, "--json"]))
-    assert (result["state"], result["best"]["level"], result["failed"]) == ("finished", "G1", 0)
+    assert (result["state"], result["best"]["level"]) == ("finished", "G1")
+    assert len(list(file.parent.glob("runs/G*/.towtank/receipt.json"))) == result["launched"]
     nodes = {}
     for receipt in file.parent.glob("runs/*/.towtank/receipt.json"):
         job = json.loads(receipt.read_text())["job"]

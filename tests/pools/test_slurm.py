@@ -57,7 +57,7 @@ def test_a_lost_node_is_a_machine_failure_and_its_job_is_not_requeued(rig):
     try:
         assert pool.until(folder.receipt).ending == "machine"
     finally:
-        subprocess.run(["scontrol", "update", "node=n4", "state=resume"], check=True)
+        subprocess.call(["scontrol", "update", "node=n4", "state=resume"])  # if it is not back yet
     wait_for(lambda: not squeue())
     assert len(pids(folder)) == 1
 
