@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -49,7 +48,7 @@ class Case:
                 self.folders.append(name[:-1])
             elif name.endswith(".j2"):
                 source = read_text(path, KEY)
-                runs = source.startswith("#!") or os.access(path, os.X_OK)
+                runs = source.startswith("#!") or name.endswith(".sh.j2")
                 text = templates.compile(source, KEY, f"{root.name}/{name}")
                 if text.constant is None:
                     self._texts[name[:-3]] = text, runs

@@ -45,11 +45,17 @@ def is_program(start: bytes) -> bool:
     return start.removeprefix(codecs.BOM_UTF8).startswith((b"#!", b"\x7fELF"))
 
 
+def _gets_run_bit(path: Path, start: bytes) -> bool:
+    """Zip files and Windows shares change modes, so a mode decides only where nothing else can."""
+    by_mode = not path.suffix and bool(path.stat().st_mode & stat.S_IXUSR)
+    return is_program(start) or path.suffix == ".sh" or by_mode
+
+
 def input_file(path: Path, key: str) -> InputFile:
     """A file to copy to each run. A script gets its run bit, and loses Windows line ends."""
     try:
         status, start = _regular(path, key), head(path)
-        runs = is_program(start) or bool(status.st_mode & stat.S_IXUSR)
+        runs = _gets_run_bit(path, start)
         script = path.suffix == ".sh" or start.removeprefix(codecs.BOM_UTF8).startswith(b"#!")
         if script and (b"\r\n" in start or start.startswith(codecs.BOM_UTF8)):
             return InputFile.of(read_text(path, key), executable=runs)

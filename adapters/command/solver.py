@@ -89,7 +89,9 @@ class Solver:
                 self._module(word, key)
             else:
                 option, equals, value = word.rpartition("=") if word[0] == "-" else ("", "", word)
-                resolved[i] = option + equals + self._argument(value, cwd, key)
+                resolved[i] = (
+                    option + equals + self._argument(value, cwd, key, leads=i == first + 1)
+                )
         self._earlier |= {Path(word).name for word in argv[first + 1 :] if word}
         return resolved
 
@@ -138,14 +140,14 @@ class Solver:
             cause += "; if only the compute nodes have it, give its `version`"
         raise SetupError(key, cause)
 
-    def _argument(self, word: str, cwd: str, key: str) -> str:
+    def _argument(self, word: str, cwd: str, key: str, *, leads: bool) -> str:
         inside = _in_run(word, cwd)
         if inside in self._case or self._case.is_result(inside):
             return word
         path = self._outside(word)
         relative = not word.startswith(("/", "~", _FOLDER))
         if not _is_file(path) or path.is_relative_to("/proc") or path.is_relative_to("/dev"):
-            if path.suffix in _SCRIPTS and " " not in word and not self._may_appear(word):
+            if leads and " " not in word and self._is_missing_script(word):
                 raise SetupError(key, f"the script {word.replace(_FOLDER, '.')!r} was not found")
             return word
         if path.suffix.lower() in _SCRIPTS or (os.access(path, os.R_OK) and is_program(head(path))):
@@ -161,10 +163,10 @@ class Solver:
         self._identity.add(f"file {path.name}", path, key)
         return self._in_place(path)
 
-    def _may_appear(self, word: str) -> bool:
-        """Whether an earlier step or another machine may have a script that is not here."""
+    def _is_missing_script(self, word: str) -> bool:
+        """It is not, if an earlier step may write it or another machine may have it."""
         elsewhere = self._context.remote and self._identity.has_version
-        return elsewhere or bool(self._earlier) or Path(word).suffix not in (".py", ".sh")
+        return word.endswith((".py", ".sh")) and not (elsewhere or self._earlier)
 
     def _module(self, module: str, key: str) -> None:
         root = module_root(module, self._context.folder)

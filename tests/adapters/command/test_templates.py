@@ -188,3 +188,11 @@ def test_a_run_gets_the_bytes_that_were_read(tmp_path):
     before = hashed(adapter)
     write(tmp_path / "case", {"in.j2": "new", "a": "2"})
     assert hashed(adapter) == before
+
+
+def test_a_copy_through_a_windows_share_keeps_its_key(tmp_path):
+    files = {"mesh.dat": "1", "in.j2": "{{ x }}", "solve": "#!/bin/bash\n", "part.sh": "ls"}
+    before = hashed(case(tmp_path, files))
+    for name in files:
+        (tmp_path / "case" / name).chmod(0o777)
+    assert hashed(case(tmp_path, {})) == before
