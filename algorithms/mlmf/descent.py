@@ -52,7 +52,7 @@ def line_search(f: Function, here: Expansion, step: Array, tolerance: float) -> 
             return (yield from _extend(f, here, u, outcome.value)) if length == 1 else u
         else:
             # The least of the parabola through both values and the slope.
-            length *= max(0.02, min(0.5, slope * length / (2 * (gain + slope * length))))
+            length *= max(0.1, min(0.5, slope * length / (2 * (gain + slope * length))))
     return here.u
 
 

@@ -144,12 +144,10 @@ def paciorek(levels: int = 2) -> Noisy:
     for product in (2 / (3 * np.pi), 2 / (7 * np.pi)):
         first = np.geomspace(0.3, product / 0.3, 20001)
         curves.append(np.column_stack([first, product / first]))
-    exact = (partial(_paciorek, 0), partial(_paciorek, 1))
-    kept = slice(-levels, None)
-    bounds, costs, deviations = np.array([(0.3, 1.0)] * 2), (0.1, 1.0), (0.2, 0.0)
-    return Noisy(
-        "Paciorek", bounds, exact[kept], costs[kept], deviations[kept], np.vstack(curves), -1.0
-    )
+    exact = (partial(_paciorek, 0), partial(_paciorek, 1))[-levels:]
+    costs, deviations = (0.1, 1.0)[-levels:], (0.2, 0.0)[-levels:]
+    bounds = np.array([(0.3, 1.0)] * 2)
+    return Noisy("Paciorek", bounds, exact, costs, deviations, np.vstack(curves), -1.0)
 
 
 # Each takes the number of levels.

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from algorithms.problem import Array
 from algorithms.srbf.hierarchy import Hierarchy
-from algorithms.srbf.training import Training, nearest
+from algorithms.srbf.training import Training, nearest, ranking
 from algorithms.swarm import swarm_minimize
 
 # In units of the objective's variation: known and failing ground is worse than infeasible ground.
@@ -59,7 +59,7 @@ class Acquisition:
         size, rng = self._training.u.shape[1], self._rng
         iterations, particles = effort * min(8 + 2 * size, 30), min(max(4 * size, 16), 64)
         best, least = swarm_minimize(f, size, iterations=iterations, particles=particles)
-        leaders = np.vstack([u[_order(y)[:2]] for u, y in self._training.good])
+        leaders = np.vstack([u[ranking(y)[:2]] for u, y in self._training.good])
         others = np.vstack([leaders, rng.random((16, size))])
         for _ in range(effort):
             origins = np.vstack([leaders, np.tile(best, (len(leaders), 1))])
@@ -70,7 +70,3 @@ class Acquisition:
                 best, least = tries[values.argmin()], values.min()
             leaders = others = best[None]
         return best
-
-
-def _order(y: Array) -> np.typing.NDArray[np.intp]:
-    return np.lexsort((y[:, 0], np.maximum(y[:, 1:], 0).sum(axis=1)))

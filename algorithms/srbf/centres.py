@@ -12,7 +12,6 @@ from scipy.spatial.distance import cdist
 from algorithms.problem import Array
 from algorithms.srbf.kernels import left_out
 
-FEWEST = 10  # with fewer centres, a noisy level's early fit is too stiff ever to recover
 MOST, MOST_INTERPOLATED = 256, 600  # these bound the time of a fit
 SAME = 5e-5  # points this close count as one
 GROWTH = 1.2  # all numbers of centres are tried again when the points have grown by this factor
@@ -37,7 +36,7 @@ def merge(u: Array, y: Array) -> tuple[Array, Array]:
     return _means(u, groups), _means(y, groups)
 
 
-def choose(u: Array, y: Array, last: Choice | None, fewest: int = FEWEST) -> Array:
+def choose(u: Array, y: Array, last: Choice | None, fewest: int) -> Array:
     """The centres with the least leave-one-out error, eq. 10."""
     counts = _counts(len(u), last, fewest)
     seeds = _far_apart(u, max((count for count in counts if count < len(u)), default=0))

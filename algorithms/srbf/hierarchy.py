@@ -17,13 +17,15 @@ from algorithms.srbf.kernels import NODES, evaluate, fit
 
 ALPHA, GAMMA = -75.0, 0.2  # eq. 7
 BLOCK = 2**21  # the most kernel values held at once
-FEWEST_ERROR = 10
+# The fewest centres. With fewer, a noisy level's early fit is too stiff ever to recover; but an
+# error is simpler than a function, and its few points must be smoothed too.
+FEWEST, FEWEST_ERROR = 10, 3
 
 
 class Layer:
     """Stochastic radial basis functions of one training set, eq. 4."""
 
-    def __init__(self, u: Array, y: Array, last: Choice | None, fewest: int = 10) -> None:
+    def __init__(self, u: Array, y: Array, last: Choice | None, fewest: int = FEWEST) -> None:
         self.u, self.y = merge(u, y)
         self.mean = self.y.mean(axis=0)
         centred = self.y - self.mean
@@ -37,6 +39,8 @@ class Layer:
     @cached_property
     def mse(self) -> float:
         """Of the objective, eq. 10."""
+        if len(self.centres) == len(self.u):
+            return 0.0
         return float(np.mean((self.y - self.predict(self.u)[0])[:, 0] ** 2))
 
     def predict(self, u: Array) -> tuple[Array, Array]:

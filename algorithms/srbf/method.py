@@ -14,7 +14,7 @@ from algorithms.problem import Array, Problem, Request
 from algorithms.srbf.acquisition import Acquisition
 from algorithms.srbf.centres import SAME, Choice
 from algorithms.srbf.hierarchy import Hierarchy
-from algorithms.srbf.training import IDENTICAL, TWIN, Training, nearest
+from algorithms.srbf.training import IDENTICAL, TWIN, Training, nearest, ranking
 
 # The start set and the MSE correction.
 VARIANTS = {"FS": ("full", "off"), "RS": ("reduced", "off"), "RS-MSE": ("reduced", "subtract")}
@@ -122,7 +122,7 @@ class MfSrbf(ModelMethod):
         if not any(centres < points for points, centres in choices) or len(training.twins()):
             return None
         u, y = training.good[finest]
-        best = u[y[:, 0].argmin()]
+        best = u[ranking(y)[0]]
         twin = best + np.where(best < 0.5, TWIN, -TWIN) / math.sqrt(len(best))
         waiting = nearest(self._pending(), u).min(initial=np.inf) < 2 * TWIN
         return Request(twin, finest) if not waiting and self._unknown(twin[None], finest) else None

@@ -22,6 +22,11 @@ def nearest(u: Array, points: Array) -> Array:
     return np.asarray(cdist(u, points).min(axis=1, initial=np.inf))
 
 
+def ranking(y: Array) -> np.typing.NDArray[np.intp]:
+    """The rows of outputs in order: feasible by value, then infeasible by violation."""
+    return np.lexsort((y[:, 0], np.maximum(y[:, 1:], 0).sum(axis=1)))
+
+
 class Training:
     """`good` has each level's points and outputs, and `failed` its failed points."""
 
