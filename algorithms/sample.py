@@ -64,7 +64,8 @@ class Sample(Method):
             if self.problem.finest in self._levels:
                 left = self.history.budget - self.history.spent
             size = min(math.floor(left / cost + 1e-9), MOST_POINTS)
-            yield from engine.random(size) if size > 0 else [None]
+            # What is left is not known while a run may yet be refunded.
+            yield from engine.random(size) if size > 0 and not self._open else [None]
 
     def _sweep(self) -> Iterator[Array | None]:
         """The start, then each variable alone across its range."""

@@ -236,8 +236,8 @@ class Search:
         """Feasible designs, from the finest level down and the best first."""
         found = [
             seen
-            for seen in self.history.observations
-            if seen.outcome.feasible and len(seen.u) == self.problem.dimension
+            for seen in (trial.observation for trial in self._known.values())
+            if seen and seen.outcome.feasible and len(seen.u) == self.problem.dimension
         ]
         return (seen.u for seen in sorted(found, key=lambda s: (-s.level, s.outcome.value)))
 
@@ -329,7 +329,7 @@ class Search:
             self._constraint_counts[trial.level] = len(outcome.constraints)
         if outcome.feasible and trial.level == self.problem.finest:
             self._feasible[trial.observation] = trial
-            insort(self._ranking, trial.observation, key=lambda seen: seen.outcome.value)
+            insort(self._ranking, trial.observation, key=self._standing)
         if event.get("free") and trial.cost:
             self._spent -= Decimal(repr(trial.cost))
             self._paid -= 1
@@ -337,6 +337,10 @@ class Search:
         if self._following:
             for request in trial.askers:
                 self.method.tell(request, outcome)
+
+    def _standing(self, seen: Observation) -> tuple[float, int]:
+        """Ties go by the order of asking, which unlike that of telling is always the same."""
+        return seen.outcome.value, self._feasible[seen].id
 
     def _advance(self) -> None:
         """Run a replayed method up to its next new request.

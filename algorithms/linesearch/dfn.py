@@ -49,7 +49,7 @@ class CsDfn(LookaheadMethod):
         centred = (2 * u - 1 for u in sobol(problem.dimension, seed + 1))
         self._directions = (d / np.linalg.norm(d) for d in centred if d.any())
 
-    def steps(self) -> Steps:
+    def needs(self) -> Steps:
         probes = self._search()
         with suppress(StopIteration):
             u = next(probes)

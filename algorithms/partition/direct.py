@@ -34,7 +34,7 @@ class Direct(LookaheadMethod):
         super().__init__(problem, history, seed)
         self._epsilon = number("epsilon", epsilon, 0, 1)
 
-    def steps(self) -> Steps:
+    def needs(self) -> Steps:
         partition = yield from self._begin()
         while chosen := partition.potentially_optimal(self._epsilon):
             yield from self._divide(partition, chosen)
@@ -87,7 +87,7 @@ class Hybrid(Direct):
     def _iterate(self, partition: Partition, chosen: list[Rectangle], onset: float) -> Steps:
         """One iteration, with local searches if `onset` has been spent."""
 
-    def steps(self) -> Steps:
+    def needs(self) -> Steps:
         onset = self._trigger * self.history.budget
         partition = yield from self._begin()
         while chosen := partition.potentially_optimal(self._epsilon):

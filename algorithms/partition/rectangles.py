@@ -97,8 +97,7 @@ class Partition:
         merits: Array = excess
         if feasible.any():
             merits = np.maximum(values, values[feasible].min()) + self._penalty.unit * excess
-        merits = np.where(ok, merits, merits[ok].max())[table["proxy"]]
-        return merits
+        return np.asarray(np.where(ok, merits, merits[ok].max())[table["proxy"]])
 
 
 def _hull(sizes: Array, values: Array, target: float) -> list[int]:

@@ -13,6 +13,8 @@ from algorithms.search import Search
 from tests.algorithms.driving import OPTIMUM, begin, best_value, bowl, drive, path, restored
 from tests.algorithms.driving import make_problem as problem
 
+MODELS = ("auto", "mf-srbf")
+
 
 class Case(NamedTuple):
     name: str
@@ -21,7 +23,7 @@ class Case(NamedTuple):
     @property
     def budget(self):
         """Methods that fit a model take longer for each run, and need fewer."""
-        return 14 if self.name in ("auto", "mf-srbf") else 90
+        return 14 if self.name in MODELS else 90
 
     def begin(self, problem, budget=None, **settings):
         return begin(problem, self.name, budget or self.budget, **settings, **self.options)
@@ -162,6 +164,26 @@ def test_scale_and_offset_of_the_objective_do_not_matter(case, scale, offset):
 
 def test_the_same_seed_gives_the_same_path(case):
     assert path(drive(case.begin(problem()))) == path(undisturbed(case, 1))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [c for c in CASES if c.name not in MODELS and "synchronous" not in c.options],
+    ids=lambda case: "-".join([case.name, *case.options]),
+)
+def test_the_path_depends_neither_on_timing_nor_on_how_much_is_asked(case):
+    def run(seed):
+        rng, search = np.random.default_rng(seed), case.begin(problem(), 30, workers=3)
+        while search.ask(rng.integers(1, 7)) or search.history.pending:
+            pending = rng.permutation(list(search.history.pending))
+            for k in pending[: rng.integers(1, 4)].tolist():
+                x, level = search.trials[k].x, search.trials[k].level
+                refused = x[0] > 0.65 or x[1] > 0.7
+                outcome = FAILED if refused else Outcome(round(bowl(x, level).value, 2))
+                search.tell(k, outcome, free=refused)
+        return path(search), search.best().id
+
+    assert run(0) == run(1) == run(2)
 
 
 def test_a_raised_budget_continues_also_after_a_restore(case):

@@ -117,5 +117,6 @@ def test_lookahead_reaches_the_same_end_in_fewer_rounds():
 def test_lookahead_never_queues_more_than_the_workers():
     for workers in (1, 3):
         search = begin(make_problem(), "cs-dfn", 30, workers=workers, lookahead=True)
-        search.tell(search.ask(9)[0].id, Outcome(1))
+        (start,) = search.ask(9)
+        search.tell(start.id, Outcome(1))
         assert len(search.ask(9)) == workers
