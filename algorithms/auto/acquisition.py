@@ -16,6 +16,9 @@ from algorithms.auto.surrogate import Surrogate
 from algorithms.problem import Array
 
 Score = Callable[[Array], Array]
+MEAN = False
+STEP = 1e-5
+FTOL=1e-7
 LIKELY = math.log(0.5)
 
 
@@ -55,8 +58,11 @@ def improving(model: Surrogate, bar: float | None, rng: np.random.Generator, apa
         return np.asarray(gain(z) + model.log_chance(z) - 1e30 * (cdist(z, taken).min(1) < least))
 
     if bar is None and not model.restricted:
-        return _search(model, lambda z: cdist(z, model.to_z(runs.u)).min(axis=1), None, rng)
-    return _search(model, score, None if bar is None else gain, rng)
+        return _search(model, lambda z: cdist(z, model.to_z(runs.u)).min(axis=1), [], rng)
+    goals = [] if bar is None else [(gain, 0.3)]
+    if goals and (model.restricted or MEAN) and model.region.name == "near":
+        goals.insert(0, (lambda z: -model.mean(z), 1.0))
+    return _search(model, score, goals, rng)
 
 
 def lowest(model: Surrogate, rng: np.random.Generator, caution: float = 0.5) -> Pool:
@@ -72,7 +78,7 @@ def lowest(model: Surrogate, rng: np.random.Generator, caution: float = 0.5) -> 
             gain(z) + 1e3 * np.minimum(model.margins(z, 0.8 * caution), 0).sum(axis=1)
         )
 
-    return _search(model, score, gain, rng, (caution,))
+    return _search(model, score, [(gain, caution)], rng)
 
 
 def worth(model: Surrogate, best: Array, rivals: Array, sources: Array) -> Array:
@@ -95,9 +101,8 @@ def worth(model: Surrogate, best: Array, rivals: Array, sources: Array) -> Array
 def _search(
     model: Surrogate,
     score: Score,
-    gain: Score | None,
+    gain: list[tuple[Score, float]],
     rng: np.random.Generator,
-    cautions: tuple[float, ...] = (0.2, 1.2),
 ) -> Pool:
     lower, upper = model.lower, model.upper
     dimension, width = len(lower), upper - lower
@@ -117,22 +122,22 @@ def _search(
         more = np.clip(more, lower, upper)
         z, values = np.vstack([z, more]), np.append(values, score(more))
 
-    climbs = gain is not None and (dimension > 2 or model.restricted)
+    climbs = gain and (dimension > 2 or model.restricted)
     for step in (0.05,) if climbs else (0.05, 0.01, 0.002):
         parents = z[np.argsort(-values)[rng.geometric(0.5, 30).clip(max=20) - 1]]
         add(parents + step * width * rng.normal(size=parents.shape) * rng.random((30, 1)))
     if gain and climbs:
-        start = z[values.argmax()]
-        cautions = cautions if model.restricted else (0.0,)
-        ends = np.array([_climb(model, gain, start, caution) for caution in cautions])
-        add(np.vstack([ends, ends.mean(axis=0), (ends + start) / 2]))
+        for goal, caution in gain:
+            start = z[values.argmax()]
+            end = _climb(model, goal, start, caution)
+            add(start + np.array([[1.0], [0.9], [0.5]]) * (end - start))
     order = np.argsort(-values, kind="stable")
     return Pool(z[order], values[order])
 
 
 def _climb(model: Surrogate, gain: Score, start: Array, caution: float) -> Array:
     """A local maximum within the predicted limits. One batch gives the slopes of all of them."""
-    width, step = model.upper - model.lower, 1e-4
+    width, step = model.upper - model.lower, STEP
     stencil = step * np.vstack([np.zeros(len(start)), np.eye(len(start))])
     known: dict[bytes, tuple[Array, Array]] = {}
 
@@ -155,6 +160,6 @@ def _climb(model: Surrogate, gain: Score, start: Array, caution: float) -> Array
         method="SLSQP",
         bounds=[(0.0, 1.0)] * len(x),
         constraints=[limits] if model.restricted else [],
-        options={"maxiter": 8 + len(x), "ftol": 1e-5},
+        options={"maxiter": 8 + len(x), "ftol": FTOL},
     )
     return np.asarray(model.lower + width * found.x) if np.isfinite(found.x).all() else start

@@ -31,7 +31,7 @@ class Descent:
 
     def advance(self, rng: np.random.Generator) -> None:
         runs = self._runs
-        origin, lead, seen = self._note.get("descent") or (None, None, 0)
+        origin, lead, seen, strikes = self._note.get("descent") or (None, None, 0, 0)
         if lead is not None:
             old, fresh = runs[np.arange(seen)], np.arange(seen, len(runs))
             reach = _reach(old, lead)
@@ -41,11 +41,12 @@ class Descent:
                 self._settle(origin, lead)  # it is sliding into a known basin
                 lead = None
         if lead != self.best and not self.best_is_settled:
-            origin = lead = self.best
+            origin, lead, strikes = self.best, self.best, 0
         if lead is None:
             origin = lead = self._start(rng)
+            strikes = 0
         self._origin, self.lead = origin, lead
-        self._note["descent"] = [origin, lead, len(runs)]
+        self._note["descent"] = [origin, lead, len(runs), strikes]
 
     def radius(self, tried: Runs) -> float:
         """As far as the nearest few runs: it shrinks as they gather, and grows as the lead moves."""
@@ -58,7 +59,11 @@ class Descent:
         values = self._runs.value
         behind = abs(values[self.lead] - values[self.best])
         gained = abs(values[self._origin] - values[self.lead])
-        if expected <= 1e-4 * gained + 0.03 * behind or radius < 1e-4:
+        *state, strikes = self._note["descent"]
+        strikes = strikes + 1 if expected <= 1e-4 * gained + 0.03 * behind else 0
+        self._note["descent"] = [*state, strikes]
+        # One model's doubt is not enough to leave the best basin.
+        if strikes > (0 if behind else self._runs.u.shape[1] // 2) or radius < 1e-4:
             self._settle(self._origin, self.lead)
 
     def _settle(self, *rows: int) -> None:
@@ -74,7 +79,7 @@ class Descent:
         distances = cdist(u, u) / math.sqrt(u.shape[1])
         reach = np.where(np.tri(len(u), k=-1, dtype=bool), distances, np.inf).min(axis=1)
         crowded = (distances < 0.2 * reach[:, None]).sum(axis=1) > u.shape[1] + 2
-        reach[crowded | np.isin(rows, self._note.get("settled", ()))] = 0.0
+        reach[crowded | (self._runs.violation[rows] > 0) | np.isin(rows, self._note.get("settled", ()))] = 0.0
         return int(rows[np.argmax(reach >= reach.max() * 10 ** rng.uniform(-1.2, 0))])
 
 

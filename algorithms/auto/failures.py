@@ -1,59 +1,88 @@
-"""The chance that a run succeeds: a Gaussian process classifier, by Laplace's approximation."""
+"""The chance that a run succeeds: a Gaussian process classifier, by expectation propagation.
+
+Optima often lie at the edge of what a solver can do. Laplace's approximation, though cheaper, is
+too unsure at a sharp edge to let a search move along it.
+"""
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
+from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
-from scipy.special import expit, log_expit
+from scipy.special import log_ndtr
 
 from algorithms.auto.kernel import Indices
-from algorithms.auto.process import factorise, solve
-from algorithms.auto.runs import Mask
+from algorithms.auto.process import factorise
+from algorithms.auto.runs import Runs
 from algorithms.problem import Array
 
-# Variance, length, and the correlation between levels.
+NEAREST, SCATTERED = 140, 60  # runs to learn from
+
+
+class Shape(NamedTuple):
+    length: float
+    chance: float  # the variance of luck, beside the hidden function's 1
+    correlation: float  # between levels
+    head_start: float = 0.0  # in log likelihood
+
+
 SHAPES = (
-    (1.0, 1.0, 0.5),  # failures at random
-    (3000.0, 2.0, 1.0),  # a sharp and nearly flat edge, as of a geometric limit
-    (100.0, 0.4, 1.0),  # a ragged edge
-    (30.0, 0.6, 0.4),  # an edge for each level, as where coarse grids do not converge
+    Shape(0.3, 4.0, 0.7, 1.5),  # failures at random
+    Shape(2.0, 1e-9, 1.0),  # a sharp and nearly flat edge, as of a geometric limit
+    Shape(0.4, 1e-3, 1.0),  # a ragged edge
+    Shape(0.5, 0.1, 0.5),  # a blurred edge for each level, as where coarse grids do not converge
 )
 
 
 class Success:
-    def __init__(self, z: Array, level: Indices, ok: Mask, shape: int) -> None:
-        self._z, self._level, self.shape = z, level, shape
-        self.evidence, self._weights = _laplace(self._kernel(z, level[:, None]), ok)
+    """`fit` is the log likelihood of each run's fate, predicted from the others'."""
+
+    def __init__(self, ended: Runs, centre: Array, shape: int) -> None:
+        order = np.argsort(ended.distances(centre), kind="stable")
+        rest = np.sort(order[NEAREST:])
+        runs = ended[np.append(order[:NEAREST], rest[:: 1 + len(rest) // SCATTERED])]
+        self.shape, self._shape, self._runs = shape, SHAPES[shape], runs
+        covariance = self._kernel(runs.u, runs.level[:, None])
+        fit, self._root, self._weights = _propagate(covariance, 2.0 * runs.ok - 1, self._shape.chance)
+        self.fit = fit + self._shape.head_start
 
     @property
     def has_edge(self) -> bool:
         """Where runs fail at random, no place is out of bounds."""
         return self.shape > 0
 
-    def odds(self, z: Array, level: int) -> Array:
-        """The logarithm of the odds of success."""
-        return self._kernel(z, level) @ self._weights
+    def safety(self, u: Array, level: int) -> Array:
+        """The normal quantile of the chance of success."""
+        cross = self._kernel(u, level)
+        variance = np.maximum(2 - ((cross @ self._root.T) ** 2).sum(axis=1), 0)
+        return np.asarray(cross @ self._weights / np.sqrt(variance + self._shape.chance))
 
-    def _kernel(self, z: Array, level: Indices | int) -> Array:
-        variance, length, correlation = SHAPES[self.shape]
-        r = cdist(z, self._z) * (np.sqrt(3 / z.shape[1]) / length)
-        return (variance * (1 + r) * np.exp(-r) + 4) * np.where(
-            level == self._level, 1, correlation
-        )
+    def _kernel(self, u: Array, level: Indices | int) -> Array:
+        r = cdist(u, self._runs.u) * (math.sqrt(5 / u.shape[1]) / self._shape.length)
+        between = np.where(level == self._runs.level, 1, self._shape.correlation)
+        return np.asarray(((1 + r + r * r / 3) * np.exp(-r) + 1) * between)
 
 
-def _laplace(covariance: Array, ok: Mask) -> tuple[float, Array]:
-    """The log evidence and the mode's weights: Rasmussen and Williams's Algorithm 3.1."""
-    sign, latent, last = 2.0 * ok - 1, np.zeros(len(ok)), -np.inf
-    for _ in range(20):
-        chance = expit(latent)
-        root = np.sqrt(chance * (1 - chance))
-        factor = factorise(root[:, None] * covariance * root, np.ones(len(ok)))
-        b = root**2 * latent + ok - chance
-        weights = b - root * solve(factor, solve(factor, root * (covariance @ b)), transposed=True)
-        latent = covariance @ weights
-        fit = log_expit(sign * latent).sum() - weights @ latent / 2
-        if abs(fit - last) < 0.05:
+def _propagate(covariance: Array, sign: Array, luck: float) -> tuple[float, Array, Array]:
+    """Rasmussen and Williams's section 3.6, with all sites updated at once, and damped."""
+    precision = np.full(len(sign), 0.5 / (1 + luck))
+    pull, last = precision * sign, np.zeros(len(sign))
+    for _ in range(30):
+        root = lapack.dtrtri(factorise(covariance.copy(), 1 / precision), lower=True)[0]
+        weights = root.T @ (root @ (pull / precision))
+        inverse = np.einsum("ij,ij->j", root, root)
+        mean = pull / precision - weights / inverse
+        variance = np.maximum(1 / inverse - 1 / precision, 0.0)
+        deviation = np.sqrt(variance + luck)
+        z = np.clip(sign * mean / deviation, -6.0, 4.5)
+        if np.abs(z - last).max() < 0.08:
             break
-        last = fit
-    return float(fit - np.log(factor.diagonal()).sum()), weights
+        last = z
+        ratio = np.exp(-z * z / 2 - log_ndtr(z)) / math.sqrt(2 * math.pi)
+        wanted = 1 / (deviation**2 / (ratio * (z + ratio)) - variance)
+        precision += 0.6 * (wanted - precision)
+        pull += 0.6 * (wanted * (mean + sign * deviation / (z + ratio)) - pull)
+    return float(log_ndtr(z).sum()), root, weights

@@ -20,6 +20,7 @@ Indices = NDArray[np.intp]
 
 # The curves are sine series on [-2, 2] (Solin and Särkkä), which is far cheaper than a kernel each.
 FREQUENCIES = np.arange(1, 25) * math.pi / 4
+BOWL = 2.0
 # Mean, deviation, least and greatest value. All but FACTOR are logarithms.
 LENGTH = (-0.3, 1.2, -4.0, 4.0)  # the mean grows with the root of the dimension
 LENGTH_SCATTER = 0.7
@@ -58,7 +59,8 @@ class Points:
 
     def __init__(self, z: Array, level: Indices) -> None:
         self.z, self.level = z, level
-        # Single precision is ten times quicker, but too rough for finite differences.
+        # Near a minimum all curvatures are positive, so their mean has a term of its own.
+        self.bowl = BOWL * np.einsum("ij,ij->i", z, z) / z.shape[1]
         self.waves = np.sin((z[:, :, None] + 2) * FREQUENCIES).reshape(len(z), -1)
 
 
@@ -88,7 +90,7 @@ class Kernel:
     def variance(self, a: Points) -> Array:
         inner = np.einsum("ij,ij->i", a.z, a.z) / self.dimension
         rough = self._rough.diagonal()[a.level] * (1 + a.waves**2 @ self._weights)
-        smooth = self._smooth.diagonal()[a.level] * self.quadratic * inner * (1 + inner)
+        smooth = self._smooth.diagonal()[a.level] * self.quadratic * (inner * (1 + inner) + a.bowl**2)
         return np.asarray(rough + smooth + self._offset)
 
     def linearise(self, a: Points) -> tuple[Array, tuple[Array, ...]]:
@@ -133,6 +135,7 @@ class Kernel:
         rough += general
         smooth = (a.z / self.dimension) @ b.z.T
         smooth *= smooth + 1
+        smooth += np.outer(a.bowl, b.bowl)
         smooth *= self.quadratic
         return base, logarithm, general, rough, smooth
 

@@ -30,14 +30,18 @@ def probe(now: Situation, model: Surrogate) -> Iterator[Request]:
     values = np.sort(now.fine.value)
     best, other = model.warp(values[[0, min(few, len(values) // 2)]])
     if other > best and model.objective.noise[-1] > max(0.1 * (other - best), 1e-5):
-        now.note["twin"] = int(now.fine.order[0])
-        yield Request(_twin(now.best), now.finest)
-        del now.note["twin"]  # it could not be run
+        for row in now.fine.order[:3].tolist():
+            now.note["twin"] = row
+            yield Request(_twin(now.fine.u[row]), now.finest)
+        del now.note["twin"]  # none could be run
 
 
 def is_noisy(now: Situation) -> bool:
     if "twin" in now.note and "noisy" not in now.note:
         verdict = _jumps(now.fine, now.note["twin"])
+        twin = _twin(now.fine.u[now.note["twin"]])
+        if verdict is None and (now.runs.u[now.runs.failed] == twin).all(axis=1).any():
+            del now.note["twin"]
         if verdict is not None:
             now.note["noisy"] = verdict
     return bool(now.note.get("noisy"))

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import cached_property
 
+import numpy as np
+from scipy.special import ndtr
+
+from algorithms.auto.failures import SHAPES, Success
 from algorithms.auto.levels import PAIRS, aligned, ladder, misleading
 from algorithms.auto.regions import MOST_RUNS, Region, survey
 from algorithms.auto.runs import Runs
@@ -36,6 +40,7 @@ class Situation:
             {*self.ladder, *np.flatnonzero(good >= PAIRS).tolist()}
             & {*self.ladder, *everything.level[everything.prior].tolist()}
         )
+        # Coarse levels often fail where the finest does not, so it is tried there at least once.
         self._finest_fails = bool(bad[-1]) or not good[-1]
         self._trust()
 
@@ -54,7 +59,8 @@ class Situation:
             self._trust()
 
     def model(self, region: Region) -> Surrogate:
-        return Surrogate(region, self.note, len(self.history.observations), self._finest_fails)
+        success = self._success if self._finest_fails else None
+        return Surrogate(region, self.note, len(self.history.observations), success)
 
     def whole(self) -> Surrogate:
         """The model of the whole box."""
@@ -70,8 +76,10 @@ class Situation:
 
     def values_for_cost(self, model: Surrogate, z: Array, worth: Array) -> Array:
         """`worth`, by level and point, times the chance of a result and over the price."""
-        chances = np.array([model.success_chance(z, level) for level in model.levels])
-        table = worth * chances / self.prices[model.levels, None]
+        table = worth / self.prices[model.levels, None]
+        for row, level in enumerate(model.levels):
+            if self._success and (level < self.finest or self._finest_fails):
+                table[row] *= ndtr(self._success.safety(model.to_unit(z), level))
         return np.where(np.isin(model.levels, self.usable)[:, None], table, -1.0)
 
     def confirmation_due(self, multiple: float) -> bool:
@@ -87,6 +95,18 @@ class Situation:
         close = runs.u[(runs.level == level) & (runs.distances(u) < 1e-3)]
         # In the user's units, where a large offset leaves fewer digits.
         return not len(close) or not (box.from_unit(close) == box.from_unit(u)).all(axis=1).any()
+
+    @cached_property
+    def _success(self) -> Success | None:
+        if not self.runs.failed.any():
+            return None
+        ended = self.runs[~self.runs.pending]
+        chosen_at, shape = self.note.get("failures", (0, 0))
+        if len(ended) < 1.1 * chosen_at and len(ended) >= chosen_at:
+            return Success(ended, self.best, shape)
+        best = max((Success(ended, self.best, k) for k in range(len(SHAPES))), key=lambda s: s.fit)
+        self.note["failures"] = [len(ended), best.shape]
+        return best
 
     def _trust(self) -> None:
         self.levels = [k for k in self._modelled if k not in self.note.get("dropped", ())]

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit, log_ndtr
+from scipy.special import log_ndtr
 
-from algorithms.auto.failures import SHAPES, Success
+from algorithms.auto.failures import Success
 from algorithms.auto.kernel import Indices, Points, priors
 from algorithms.auto.process import Process, fit
 from algorithms.auto.regions import Region
 from algorithms.auto.runs import Runs
-from algorithms.auto.values import Warp, warps
+from algorithms.auto.values import BENDS, Warp
 from algorithms.problem import Array
 
 Note = dict[str, Any]
@@ -22,10 +22,10 @@ class Surrogate:
     """Works in coordinates z that put the region and its runs in [-1, 1]ⁿ.
 
     Parameters are kept in `note` under the region's name, and refitted as `clock`, the number of
-    results so far, moves on. Until `finest_fails`, failures on coarse levels say nothing of it.
+    results so far, moves on.
     """
 
-    def __init__(self, region: Region, note: Note, clock: int, finest_fails: bool = True) -> None:
+    def __init__(self, region: Region, note: Note, clock: int, success: Success | None = None) -> None:
         runs = region.runs
         self.region, self._note, self._clock = region, note, clock
         low = np.minimum(runs.u.min(axis=0), region.lower)
@@ -36,8 +36,7 @@ class Surrogate:
         self.good = runs[runs.ok]
         self.objective, self.warp = self._objective(runs[~runs.ok])
         self.constraints, self._limits = self._constraints(runs[runs.pending])
-        self._success = self._classifier(runs[~runs.pending]) if runs.failed.any() else None
-        self._risk = self._success if finest_fails else None
+        self._success = success
 
     def to_z(self, u: Array) -> Array:
         return np.asarray((u - self._middle) / self._half)
@@ -56,7 +55,7 @@ class Surrogate:
 
     @property
     def restricted(self) -> bool:
-        return self.constraints is not None or (self._risk is not None and self._risk.has_edge)
+        return self.constraints is not None or (self._success is not None and self._success.has_edge)
 
     def margins(self, z: Array, caution: float) -> Array:
         """A column for each limit, positive where it holds by `caution` standard deviations."""
@@ -64,8 +63,8 @@ class Surrogate:
         if self.constraints:
             mean, deviation = self.constraints.moments(self.constraints.finest(z))
             columns.append(self._limits - mean - caution * deviation)
-        if self._risk and self._risk.has_edge:
-            columns.append((self._risk.odds(z, self.levels[-1])[:, None] - 1.5 * caution) / 30)
+        if self._success and self._success.has_edge:
+            columns.append(self._safety(self._success, z)[:, None] - caution)
         return np.hstack(columns)
 
     def log_chance(self, z: Array) -> Array:
@@ -74,13 +73,9 @@ class Surrogate:
         if self.constraints:
             mean, deviation = self.constraints.moments(self.constraints.finest(z))
             total += log_ndtr((self._limits - mean) / deviation).sum(axis=1)
-        if self._risk:
-            total += log_expit(self._risk.odds(z, self.levels[-1]))
+        if self._success:
+            total += log_ndtr(self._safety(self._success, z))
         return total
-
-    def success_chance(self, z: Array, level: int) -> Array:
-        success = self._risk if level == self.levels[-1] else self._success
-        return np.asarray(expit(success.odds(z, level))) if success else np.ones(len(z))
 
     def surprise_within(self, reach: float) -> float:
         """How badly the runs this near the centre are predicted from the others, on average."""
@@ -89,14 +84,8 @@ class Surrogate:
             len(rows), 1
         )
 
-    def _classifier(self, ended: Runs) -> Success:
-        name = f"{self.region.name}/failures"
-        at, shape = self._note.get(name, (None, 0))
-        shapes = range(len(SHAPES)) if self._due(at) else [shape]
-        fits = (Success(self.to_z(ended.u), ended.level, ended.ok, shape) for shape in shapes)
-        best = max(fits, key=lambda success: success.evidence)
-        self._note[name] = [self._clock if self._due(at) else at, best.shape]
-        return best
+    def _safety(self, success: Success, z: Array) -> Array:
+        return success.safety(self._middle + z * self._half, self.levels[-1])
 
     def _points(self, runs: Runs, levels: Indices) -> Points:
         return Points(self.to_z(runs.u), np.searchsorted(levels, runs.level))
@@ -105,21 +94,21 @@ class Surrogate:
         good, count = self.good, len(self.levels)
         # A failed run will teach nothing more, so it lowers the uncertainty like a pending one.
         points = self._points(good + valueless[np.isin(valueless.level, self.levels)], self.levels)
-        choices = warps(good.value, good.level)
         name = f"{self.region.name}/{count}"
-        at, kept, *theta = self._note.get(name, (None, 0))
-        kept = min(kept, len(choices) - 1)
+        at, bend, *theta = self._note.get(name, (None, 0))
+        warp = Warp(good.value, good.level, bend)
         if self._due(at):
             known = self._points(good, self.levels)
-            theta = self._fit(theta, known, choices[kept].y[:, None], count)
-            if len(choices) > 1:
-                process = Process(np.array(theta), known, choices[kept].y[:, None], count)
-                misfits = process.misfits(np.column_stack([warp.y for warp in choices]))
-                best = int(np.argmin(misfits + [warp.cost for warp in choices]))
-                if best != kept:
-                    kept, theta = best, self._fit(theta, known, choices[best].y[:, None], count)
-            self._note[name] = [self._clock, kept, *theta]
-        return Process(np.array(theta), points, choices[kept].y[:, None], count), choices[kept]
+            theta = self._fit(theta, known, warp.y[:, None], count)
+            choices = [Warp(good.value, good.level, k) for k in range(len(BENDS))]
+            process = Process(np.array(theta), known, warp.y[:, None], count)
+            misfits = process.misfits(np.column_stack([choice.y for choice in choices]))
+            best = int(np.argmin(misfits + [choice.cost for choice in choices]))
+            if best != bend and len(good) > 5:
+                bend, warp = best, choices[best]
+                theta = self._fit(theta, known, warp.y[:, None], count)
+            self._note[name] = [self._clock, bend, *theta]
+        return Process(np.array(theta), points, warp.y[:, None], count), warp
 
     def _constraints(self, pending: Runs) -> tuple[Process | None, Array]:
         """A model of the constraints that some run breaks, and their limits in its units."""
@@ -134,7 +123,7 @@ class Surrogate:
             return None, np.empty(0)
         levels = np.unique(good.level)
         y = (values - values.mean(axis=0)) / values.std(axis=0)
-        name = f"{self.region.name}/{len(levels)}/limits"
+        name = f"{'wide' if self.region.name == 'wide' else 'near'}/{len(levels)}/limits"
         at, *theta = self._note.get(name, (None,))
         if self._due(at):
             theta = self._fit(theta, self._points(good, levels), y, len(levels))
