@@ -6,6 +6,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -62,9 +63,13 @@ def drive(
         if at_once is not None and at_once < 1:
             raise InputError(f"at_once must be at least 1, not {at_once}")
         driven = _Driven(campaign, generator, at_once or campaign.level().pool.workers)
-        return driven.run(restart=restart, watch=watch, stop=stop)
-    finally:
-        generator.finalize()
+        status = driven.run(restart=restart, watch=watch, stop=stop)
+    except BaseException:
+        with suppress(Exception):  # some refuse before they have begun, which would hide the cause
+            generator.finalize()
+        raise
+    generator.finalize()
+    return status
 
 
 class _Driven(Campaign):

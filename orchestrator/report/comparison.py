@@ -52,7 +52,7 @@ class Quantity:
 
 
 def objective(record: Record) -> Quantity:
-    start, best = (entry and entry.value for entry in (record.original, record.leader))
+    start, best = (entry.value if entry else None for entry in (record.original, record.leader))
     return Quantity(record.objective, start, best)
 
 

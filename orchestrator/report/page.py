@@ -42,15 +42,18 @@ def write_report(campaigns: Sequence[Campaign], output: Path) -> None:
     if not output.parent.is_dir():
         raise InputError(f"{output}: there is no folder {output.parent}")
     with _no_collections(), drawing.house_style():
-        records = [Record(*pair) for pair in zip(campaigns, _names(campaigns), strict=True)]
-        parts = [_part(record) for record in records]
-        overlays = []
-        if len(records) > 1:
-            overlays = overlaid_shapes([(part["record"], part["shapes"]) for part in parts])
-            overlays += overlaid_progress(records, drawing.HALF if overlays else drawing.WIDE)
-    page = _templates().get_template("page.html.j2")
-    now = datetime.now().astimezone()
-    _write(output, page.render(parts=parts, overlays=overlays, now=now, version=version("towtank")))
+        _write(output, _render(campaigns))
+
+
+def _render(campaigns: Sequence[Campaign]) -> str:
+    records = [Record(*pair) for pair in zip(campaigns, _names(campaigns), strict=True)]
+    parts = [_part(record) for record in records]
+    overlays = []
+    if len(records) > 1:
+        overlays = overlaid_shapes([(part["record"], part["shapes"]) for part in parts])
+        overlays += overlaid_progress(records, drawing.HALF if overlays else drawing.WIDE)
+    page, now = _templates().get_template("page.html.j2"), datetime.now().astimezone()
+    return page.render(parts=parts, overlays=overlays, now=now, version=version("towtank"))
 
 
 @contextmanager

@@ -146,7 +146,8 @@ def star(axes: Axes, x: float, y: float, color: str = BEST) -> None:
 
 
 def values(entries: Sequence[Entry]) -> Array:
-    return np.clip(np.array([entry.value for entry in entries], float), -LARGEST, LARGEST)
+    found: Array = np.array([entry.value for entry in entries], float)
+    return found.clip(-LARGEST, LARGEST)
 
 
 def span(found: Array, sign: float, keep: Sequence[float] = ()) -> tuple[float, float]:

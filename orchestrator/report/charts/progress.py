@@ -33,7 +33,7 @@ def progress(record: Record, width: float) -> Chart | None:
     if sum(map(len, record.rankings)) < len(everything):
         keys.append(Key("infeasible", START, "ring"))
     if start := record.original or next(reversed(record.starts), None):
-        kept += drawing.values([start]).tolist()
+        kept += drawing.values([*record.starts, start]).tolist()
         axes.axhline(kept[-1], color=START, lw=1, ls=(0, (4, 3)))
         keys.append(
             Key(

@@ -38,7 +38,7 @@ def _shapes(record: Record) -> Shapes | None:
     level = record.campaign.levels[-1]
     before = level.adapter.shape(level.space.start)
     if before is None or not record.leader:
-        return before and (before, None)
+        return (before, None) if before else None
     now = {f"{name} of level {level.name!r}": value for name, value in level.setup.items()}
     if not record.unchanged(now):
         raise LeftOut("the solver or its case has changed since the search began")

@@ -49,7 +49,7 @@ def _model(record: Record) -> tuple[ModelMethod, int | None]:
     except TowtankError as error:
         raise LeftOut(str(error)) from None
     assert isinstance(search.method, ModelMethod)
-    if sum(map(len, record.successes)) <= MOST_FITTED:
+    if len(record.history.entries) <= MOST_FITTED:
         search.restore(record.events)
         return search.method, None
     search.restore([event for event in record.events if event["event"] == "limits"])
@@ -113,8 +113,8 @@ def _maps(record: Record, model: ModelMethod, best: Array) -> tuple[Figure, list
     u = np.stack(np.meshgrid(steps, steps), axis=-1)
     mean, uncertainty = _predict(record, model, u.reshape(-1, 2))
     x, y = record.box.from_unit(u).transpose(2, 0, 1)
-    tried = drawing.evenly([entry for entries in record.successes for entry in entries], 2000)
-    points = record.box.from_unit(record.unit(tried))
+    fitted = [seen.u for seen in model.history.observations if seen.outcome.ok]
+    points = record.box.from_unit(np.array(fitted))
     figure, grid = drawing.panels(2, 2, 3.7)
     fields = (
         (mean, f"predicted {record.objective}", "YlGnBu_r" if record.sign > 0 else "YlGnBu"),
@@ -124,10 +124,9 @@ def _maps(record: Record, model: ModelMethod, best: Array) -> tuple[Figure, list
         levels = MaxNLocator(14).tick_values(field.min(), field.max())
         filled = axes.contourf(x, y, field.reshape(x.shape), levels, cmap=shades, alpha=0.85)
         figure.colorbar(filled, ax=axes, label=drawing.label(name))
-        many = len(points) > drawing.MOST_VECTORS
-        axes.plot(*points.T, "o", ms=3.5, color="white", mec=INK, mew=0.6, rasterized=many)
+        axes.plot(*points.T, "o", ms=3.5, color="white", mec=INK, mew=0.6)
         drawing.star(axes, *record.box.from_unit(best))
         axes.set(xlabel=drawing.label(record.columns[0]), ylabel=drawing.label(record.columns[1]))
         axes.grid(visible=False)
-    keys = [Key("evaluated, on any level", INK, "ring"), Key("best", BEST)]
+    keys = [Key("fitted to, on any level", INK, "ring"), Key("best", BEST)]
     return figure, keys, f"Predicted for level {record.levels[-1]}."
