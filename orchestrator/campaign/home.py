@@ -6,6 +6,7 @@ import errno
 import fcntl
 import getpass
 import json
+import math
 import os
 import socket
 import time
@@ -43,7 +44,9 @@ def process_lives(host: str, pid: int) -> bool | None:
 class Home:
     def __init__(self, file: Path) -> None:
         self._file = file
-        self.path = file.parent / ".towtank" / file.name
+        self.path = _home_of(file)
+        self._published: dict[str, Any] | None = None
+        self._next_beat = math.inf  # only the holder beats
 
     def known_id(self) -> str | None:
         """The campaign's id, without changing anything. A fresh copy has none yet."""
@@ -67,6 +70,7 @@ class Home:
                     self.pools.rename(self.path / f"pools-of-{record['id']}")
             elif record:
                 campaign = record["id"]
+                say(f"The campaign has moved here from {record['file']}.")
                 moved(Path(record["file"]).parent, self._file.parent)
             self._write("id.json", {"id": campaign, "file": str(self._file)}, durable=True)
             return campaign
@@ -95,9 +99,11 @@ class Home:
                     me = {"user": username(), "host": socket.gethostname(), "pid": os.getpid()}
                     (self.path / "progress.json").unlink(missing_ok=True)
                     self._write("driver.json", me)
+                    self._published, self._next_beat = None, 0.0
                     try:
                         yield
                     finally:
+                        self._next_beat = math.inf
                         with suppress(OSError):
                             (self.path / "driver.json").unlink()
                     return
@@ -117,13 +123,18 @@ class Home:
 
     def publish(self, progress: dict[str, Any]) -> None:
         """What is running and queued, for `status`."""
-        with suppress(OSError):
-            self._write("progress.json", progress)
+        if progress != self._published:
+            with suppress(OSError):
+                self._write("progress.json", progress)
+                self._published = progress
         self.beat()
 
     def beat(self) -> None:
-        with suppress(OSError):
-            os.utime(self.path / "driver.json")
+        """Show a driver on another host that the campaign is held."""
+        if time.monotonic() >= self._next_beat:
+            with suppress(OSError):
+                os.utime(self.path / "driver.json")
+            self._next_beat = time.monotonic() + _SILENCE / 12
 
     def progress(self) -> dict[str, Any]:
         return self._read("progress.json") or {}
@@ -170,18 +181,14 @@ class Home:
     def _copied(self, record: dict[str, Any] | None) -> bool:
         if not record or record["file"] == str(self._file):
             return False
-        original = Home(Path(record["file"]))
         with suppress(OSError):
+            original = Home(Path(record["file"]))
             same_id = (original._read("id.json") or {}).get("id") == record["id"]
             return same_id and not original.path.samefile(self.path)
         return False
 
     def _read(self, name: str) -> dict[str, Any] | None:
-        try:
-            record = json.loads((self.path / name).read_bytes())
-        except (FileNotFoundError, NotADirectoryError, ValueError):
-            return None
-        return record if isinstance(record, dict) else None
+        return _read(self.path / name)
 
     def _write(self, name: str, record: dict[str, Any], durable: bool = False) -> None:
         draft = self.path / f"{name}.{os.getpid()}.new"
@@ -191,3 +198,29 @@ class Home:
                 file.flush()
                 os.fsync(file.fileno())
         draft.replace(self.path / name)
+
+
+def _home_of(file: Path) -> Path:
+    """Named after the file at first. A renamed file finds the one home that has lost its own."""
+    top = file.parent / ".towtank"
+    owners = {
+        path.parent: Path(record["file"]).name
+        for path in top.glob("*/id.json")
+        if (record := _read(path))
+    }
+    mine = [home for home, name in owners.items() if name == file.name]
+    orphans = [home for home, name in owners.items() if not file.with_name(name).exists()]
+    if mine or len(orphans) == 1:
+        return (mine or orphans)[0]
+    home = top / file.name
+    while home in owners:
+        home = home.with_name(f"{home.name}+")
+    return home
+
+
+def _read(path: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return record if isinstance(record, dict) else None

@@ -94,6 +94,8 @@ def evaluate(
         campaign.check(search=False)
         chosen = campaign.level(level)
         rows = read_designs(designs, chosen.space.bounds())
+        if level is None and any(row.level not in (None, chosen.name) for row in rows):
+            say(f"The table's level column is not used: all rows run on level {chosen.name!r}.")
         tickets = table.tickets_for(chosen, [row.design for row in rows], retry_failed)
         with campaign.dispatching(rerun_missing, stop) as dispatcher:
             found = table.evaluate(dispatcher, tickets, Log().count)

@@ -54,10 +54,10 @@ class Cache:
         return None
 
     def refuse_repeat(self, work: Work, found: Sequence[Run]) -> None:
-        """A good run whose outputs cannot be read any more is made again only on request."""
+        """A run whose outputs cannot be read any more is made again only on request."""
         for run in () if self._rerun_missing else found:
-            good = any(reading.outputs is not None for reading in run.readings)
-            if good and run.reading(work.case.rules) is None:
+            counts = _succeeded(run) or (run.trusted and run.complete and not work.ticket.retry)
+            if run.state == "done" and counts and run.reading(work.case.rules) is None:
                 lost = (
                     "was imported without its folder"
                     if not run.folder
@@ -75,9 +75,12 @@ class Cache:
             return None
         if (reading := run.reading(case.rules)) is not None:
             return reading
+        if not run.parent and (reason := bad_exit(case, run)):
+            run.readings.append(Reading(case.rules, None, reason))
+            return run.readings[-1]
         folder = self.kept_folder(run)
         # A chain that stopped at a code which is accepted now has steps yet to run.
-        if folder is None or not (run.parent or run.complete or bad_exit(case, run)):
+        if folder is None or not (run.parent or run.complete):
             return None
         reading = read_run(level, case, run, folder)
         if reading.outputs is None and run.pruned:

@@ -57,6 +57,7 @@ class Dispatcher:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             stack.enter_context(self._pools)
+            self._adopt()
             self._stack = stack.pop_all()
         return self
 
@@ -80,7 +81,7 @@ class Dispatcher:
         }
         return {"levels": levels, "jobs": self._pools.jobs()}
 
-    def adopt(self) -> None:
+    def _adopt(self) -> None:
         """Take over what this campaign's earlier drivers left going, asked for again or not."""
         self._pools.cancel_leftovers()
         levels = {level.setup_key: level for level in self.session.campaign.levels}
@@ -117,7 +118,7 @@ class Dispatcher:
             notice = self._notices.get(wait and not self._answered, TICK)
             while True:
                 if notice and (work := self._sent.pop(notice.path, None)):
-                    work.sent = False
+                    work.sent, work.since, work.next_look = False, time.monotonic(), 0.0
                     self._inspect(work)
                 notice = self._notices.get_nowait()
         if time.monotonic() - self._ticked >= TICK:
@@ -136,7 +137,9 @@ class Dispatcher:
         self._reuses = []
         again = time.monotonic() - self._looked >= _LOOK_AGAIN
         for work in list(self._watching):
-            if work in self._watching:
+            if work in self._watching and (now := time.monotonic()) >= work.next_look:
+                # The longer a run has gone on, the less often the file server is troubled.
+                work.next_look = now + min((now - work.since) / 20, _LOOK_AGAIN)
                 self._inspect(work)
         if again:
             self._looked = time.monotonic()
@@ -180,6 +183,7 @@ class Dispatcher:
     def _follow(self, work: Work, run: Run, folder: RunFolder) -> None:
         self._lead(work)
         work.run, work.folder = run, folder
+        work.since = work.next_look = time.monotonic()
         work.watched.add(run.id)
         self._watching[work] = None
 

@@ -44,7 +44,6 @@ def optimize(
     resumed = can_go_on(campaign, history)
     path = journals[-1] if resumed else campaign.home.next_journal()
     session.asker = f"{session.campaign_id}/{path.stem}"
-    dispatcher.adopt()
     if not resumed:
         events, end, history = [], 0, History()
         begin = begin_event(campaign, dispatcher)

@@ -84,5 +84,4 @@ class Session:
     def _moved(self, old: Path, new: Path) -> None:
         runs = Path(self.campaign.spec.runs).expanduser()
         if old != new and not runs.is_absolute():
-            self.say(f"The campaign has moved here from {old}.")
             self.store.relocate(os.path.normpath(old / runs), str(self.campaign.runs))

@@ -33,6 +33,8 @@ class Work:
     run: Run | None = None  # the attempt it waits for now
     folder: RunFolder | None = None
     sent: bool = False  # a worker of ours has it, and will say when it ends
+    since: float = 0.0  # when the wait for that attempt began
+    next_look: float = 0.0
     losses: int = 0
     not_before: float = 0.0
 

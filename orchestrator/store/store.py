@@ -24,6 +24,7 @@ VALID = sa.and_(runs.c.invalid.is_(None), runs.c.state != "lost")
 _BY_KEY = WITH_READINGS.where(runs.c.key == sa.bindparam("key"), VALID)
 _IDS_BY_KEY = sa.select(runs.c.id).where(runs.c.key == sa.bindparam("key"), VALID)
 _WHILE_RUNNING = runs.update().where(runs.c.id == sa.bindparam("run"), runs.c.state == "running")
+_WHILE_LOST = runs.update().where(runs.c.id == sa.bindparam("run"), runs.c.state == "lost")
 
 
 class _Overtaken(Exception):
@@ -82,14 +83,21 @@ class Store:
         self.database.write(lambda connection: connection.execute(_WHILE_RUNNING, values))
 
     def finish(self, run: Run) -> bool:
-        """Record an ending and free the claim. False if someone else has ended it already."""
+        """Record an ending and free the claim. False if someone else has ended it already.
+
+        A run that was given up for lost still gets its result in, if its key has no other.
+        """
         ending = "state driver trusted host job started seconds codes complete reason warm"
         row = _row(run)
         values = {name: row[name] for name in ending.split()} | {"run": run.id, "claim": None}
 
         def work(connection: sa.Connection) -> bool:
             if not connection.execute(_WHILE_RUNNING, values).rowcount:
-                return False
+                rivals = gather(connection.execute(_BY_KEY, {"key": run.key}))
+                if run.state != "done" or any(rival.state == "done" for rival in rivals):
+                    return False
+                if not connection.execute(_WHILE_LOST, values).rowcount:
+                    return False
             for reading in run.readings:
                 connection.execute(self._insert_reading, reading_row(run.id, reading))
             return True

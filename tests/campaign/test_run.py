@@ -116,6 +116,23 @@ def test_a_copy_is_noticed_and_a_move_is_followed(lab, tmp_path):
     assert all("h" in outputs for *_, outputs in rows(lab))
 
 
+def test_a_renamed_file_keeps_its_history_and_a_second_file_gets_its_own(lab):
+    lab.campaign().run()
+    text = lab.file.read_text()
+    renamed = Campaign.load(lab.file.rename(lab.folder / "foil.toml"))
+    assert renamed.status().launched == renamed.run().launched == 8
+    lab.file.write_text(text)
+    assert lab.campaign().status().state == "new"
+    assert lab.campaign().run().reused == 8
+    assert Campaign.load(renamed.file).status().launched == 8
+
+
+def test_the_baseline_is_run_on_the_finest_level_within_the_budget(lab):
+    result = lab.edit('"cs-dfn"', '"mf-cs-dfn"\nbaseline = true').campaign().run()
+    assert result.start_value == pytest.approx(0.09)
+    assert result.cost == sum({10: 0.25, 100: 1}[n] for *_, n in lab.launches()) <= 8
+
+
 def test_a_torn_last_line_and_a_diverged_replay_keep_the_history(lab):
     lab.campaign().run()
     (journal,) = lab.campaign().home.journals()

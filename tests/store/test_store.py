@@ -72,13 +72,18 @@ def test_a_claim_is_exclusive_repeatable_and_yields_to_a_result_it_has_not_seen(
     assert store.claim(attempt(), [first.id])
 
 
-def test_an_owner_that_comes_back_late_changes_nothing(store):
+@pytest.mark.parametrize("answered", [True, False])
+def test_a_late_result_counts_only_if_it_changes_nobodys_answer(store, answered):
     late, successor = attempt(), attempt()
     store.claim(late, [])
     store.finish(replace(late, state="lost"))
     store.claim(successor, [])
-    assert not store.finish(done(late, f=1.0))
-    assert [(run.id, run.state) for run in store.runs_of("k")] == [(successor.id, "running")]
+    if answered:
+        store.finish(done(successor, f=2.0))
+    assert store.finish(done(late, f=1.0)) != answered
+    assert [run.id for run in store.runs_of("k") if run.readings] == [
+        (successor if answered else late).id
+    ]
 
 
 def test_a_lease_runs_on_the_databases_clock(store, monkeypatch):
