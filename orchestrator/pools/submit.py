@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import re
@@ -34,7 +35,9 @@ _PASSED_ON = re.compile(
 
 
 def log_of(home: Home) -> Path:
-    return home.pools / NAME / "driver.log"
+    # By the campaign's path, so that a copy of the folder does not take these jobs for its own.
+    place = hashlib.sha256(os.fsencode(home.path)).hexdigest()[:8]
+    return home.path / f"submitted-{place}" / NAME / "driver.log"
 
 
 def submit(

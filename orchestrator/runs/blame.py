@@ -35,7 +35,8 @@ _MACHINE = re.compile(
 _KILLED = re.compile(
     r"^(?:Killed|.*: line \d+: +\d+ Killed\b.*"
     r"|srun: error: .* tasks? [\d,-]+: (?:Killed|Terminated)"
-    r"|.* exited on signal (?:9|15) .*)$",
+    r"|.* exited on signal (?:9|15) .*|.*EXIT STRING: (?:Killed|Terminated).*"
+    r"|forrtl: error \(78\).*)$",
     re.MULTILINE,
 )
 _TERMINATED = re.compile(
@@ -43,7 +44,9 @@ _TERMINATED = re.compile(
 )
 # When one rank crashes, the launcher kills the others.
 _CRASHED = re.compile(
-    r"Segmentation fault|Floating point exception|\bAborted\b|MPI_ABORT|MPI_Abort|FOAM FATAL"
+    r"Segmentation fault|Floating point exception(?! trapping)|\bAborted\b|MPI_ABORT|MPI_Abort"
+    r"|FOAM FATAL|forrtl: (?:severe|error \((?!78))"
+    r"|\A(?:(?!: Killed|: Terminated)[\s\S])*?srun: error: .*: Exited with exit code"
 )
 
 

@@ -1,10 +1,13 @@
 """`doctor` and `submit`, as far as they go without a cluster."""
 
+import shutil
+
 import pytest
 
+from orchestrator import Campaign
 from orchestrator.errors import InputError
 from orchestrator.pools.doctor import doctor
-from orchestrator.pools.submit import submit
+from orchestrator.pools.submit import submit, withdraw
 from tests.pools.rig import stand_in
 
 POOL = """kind = "slurm"
@@ -33,6 +36,17 @@ def test_the_drivers_job_is_small_and_keeps_the_sites_settings(lab, tmp_path, mo
     for wanted in ("--nodes=1", "--ntasks-per-node=1", "--qos=long", "postgresql://me@db/team"):
         assert wanted in script
     assert "--exclusive" not in script
+
+
+def test_a_copied_campaign_leaves_the_originals_jobs_alone(lab, tmp_path, monkeypatch):
+    stand_in(monkeypatch, tmp_path, "sbatch", "echo Submitted batch job 5")
+    stand_in(monkeypatch, tmp_path, "squeue", "echo '5|PENDING|Priority|towtank-driver'")
+    for program in ("scancel", "scontrol"):
+        stand_in(monkeypatch, tmp_path, program, "true")
+    campaign = lab.edit("workers = 1\n", POOL).campaign()
+    submit(campaign)
+    copy = Campaign(shutil.copytree(lab.folder, tmp_path / "copy"))
+    assert (withdraw(copy.home), withdraw(campaign.home)) == ([], ["5"])
 
 
 def test_submit_needs_a_batch_pool_and_takes_no_password(lab, monkeypatch):

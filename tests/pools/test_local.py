@@ -52,6 +52,20 @@ def test_runs_at_once_are_bounded_and_outlive_the_pool(rig, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_nothing_stays_behind_a_killed_driver(lab):
+    lab.hold()
+    driver = lab.start("eval", lab.table((0, 0)))
+    [(*_, solver)] = wait_for(lab.log)
+    supervisor, worker = psutil.Process(solver).parents()[:2]
+    driver.kill()
+    driver.communicate(timeout=60)  # nobody else holds its pipes
+    wait_for(lambda: not alive(worker.pid))
+    assert alive(solver)
+    lab.release()
+    wait_for(lambda: not alive(supervisor.pid))
+    assert len(lab.log("end")) == 1
+
+
 def test_a_killed_workers_run_goes_on_once_and_keeps_its_place(rig):
     pool = rig(workers=1)
     folder = pool.send(HELD)

@@ -49,6 +49,16 @@ def test_wall_time_is_a_machine_failure(rig):
     assert pool.until(folder.receipt).ending == "machine"
 
 
+def test_pre_emption_is_a_machine_failure(rig):
+    pool = rig(**SLURM, cores=4, directives=["--nodelist=n1"])
+    folder = pool.send(HELD)
+    pids(folder)
+    urgent = ["--partition=urgent", "--nodelist=n1", "--output=/dev/null", "--wrap=true"]
+    subprocess.run(["sbatch", *urgent], check=True)
+    assert pool.until(folder.receipt).ending == "machine"
+    wait_for(lambda: folder.start().job in squeue("-t", "preempted"))
+
+
 def test_a_lost_node_is_a_machine_failure_and_its_job_is_not_requeued(rig):
     pool = rig(**SLURM, directives=["--nodelist=n4"])
     folder = pool.send(HELD)

@@ -12,6 +12,7 @@ from tests.lab import alive, wait_for
 from tests.runs.bench import HELD, output, pids, prepared, release, shell
 
 P = PLACEHOLDERS
+SRUN = "echo >&2 srun: error: n1: task"
 
 
 def test_a_chain_gets_its_files_input_environment_and_folders(slot, tmp_path):
@@ -76,6 +77,14 @@ def test_a_fenced_or_late_attempt_never_starts(slot, tmp_path):
         ("sh -c 'kill -ABRT $$'; exit", "exited"),
         ("exit 1", "exited"),
         ("echo 'MPI_ABORT was invoked on rank 1' >&2; exit 137", "exited"),
+        (
+            "echo 'forrtl: severe (174)'; echo 'forrtl: error (78): process killed'; exit 1",
+            "exited",
+        ),
+        (f"{SRUN} 0: Exited with exit code 1; {SRUN} 1: Terminated; exit 143", "exited"),
+        (f"{SRUN} 0: Killed; {SRUN} 1: Exited with exit code 1; exit 137", "machine"),
+        ("echo 'forrtl: error (78): process killed (SIGTERM)' >&2; exit 1", "machine"),
+        ("echo 'trapFpe: Floating point exception trapping enabled'; exit 137", "machine"),
         ("kill -KILL $$", "machine"),
         ("kill -TERM $$", "machine"),
         ("kill -HUP $$", "machine"),
@@ -238,6 +247,13 @@ def test_a_folder_that_cannot_be_seen_is_reported(new_slot, tmp_path):
     slot.send(folder)
     assert "cannot work in the run folder" in slot.answer()
     wait_for(lambda: slot.process.poll() is not None)
+
+
+def test_a_run_whose_receipt_cannot_be_written_is_fenced(new_slot, tmp_path):
+    slot = new_slot()
+    folder = slot.send(prepared(tmp_path / "r", "ln -s /dev/full .towtank/receipt.json.part"))
+    assert "No space left" in slot.answer()
+    assert (folder.receipt(), "No space left" in folder.fenced()) == (None, True)
 
 
 def test_a_supervisor_imports_only_the_standard_library():
