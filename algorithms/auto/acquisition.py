@@ -11,14 +11,10 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import erfcx
 
-from algorithms.auto.kernel import Points
 from algorithms.auto.surrogate import Surrogate
 from algorithms.problem import Array
 
 Score = Callable[[Array], Array]
-MEAN = False
-STEP = 1e-5
-FTOL=1e-7
 LIKELY = math.log(0.5)
 
 
@@ -60,7 +56,8 @@ def improving(model: Surrogate, bar: float | None, rng: np.random.Generator, apa
     if bar is None and not model.restricted:
         return _search(model, lambda z: cdist(z, model.to_z(runs.u)).min(axis=1), [], rng)
     goals = [] if bar is None else [(gain, 0.3)]
-    if goals and (model.restricted or MEAN) and model.region.name == "near":
+    if goals and model.restricted and model.region.local:
+        # Along a limit the improvement has a narrow ridge, which the mean leads on to.
         goals.insert(0, (lambda z: -model.mean(z), 1.0))
     return _search(model, score, goals, rng)
 
@@ -89,7 +86,7 @@ def worth(model: Surrogate, best: Array, rivals: Array, sources: Array) -> Array
     process, levels, count = model.objective, len(model.levels), len(rivals) + 1
     z = np.vstack([best, rivals, *[sources] * levels])
     level = np.append(np.full(count, levels - 1), np.repeat(np.arange(levels), len(sources)))
-    covariance = process.covariance(Points(z, level))
+    covariance = process.covariance(model.points(z, level))
     variance = covariance.diagonal()
     spread = np.maximum(variance[1:count] + variance[0] - 2 * covariance[0, 1:count], 1e-30)
     link = covariance[1:count, count:] - covariance[0, count:]
@@ -101,7 +98,7 @@ def worth(model: Surrogate, best: Array, rivals: Array, sources: Array) -> Array
 def _search(
     model: Surrogate,
     score: Score,
-    gain: list[tuple[Score, float]],
+    goals: list[tuple[Score, float]],
     rng: np.random.Generator,
 ) -> Pool:
     lower, upper = model.lower, model.upper
@@ -122,12 +119,12 @@ def _search(
         more = np.clip(more, lower, upper)
         z, values = np.vstack([z, more]), np.append(values, score(more))
 
-    climbs = gain and (dimension > 2 or model.restricted)
+    climbs = goals and (dimension > 2 or model.restricted)
     for step in (0.05,) if climbs else (0.05, 0.01, 0.002):
         parents = z[np.argsort(-values)[rng.geometric(0.5, 30).clip(max=20) - 1]]
         add(parents + step * width * rng.normal(size=parents.shape) * rng.random((30, 1)))
-    if gain and climbs:
-        for goal, caution in gain:
+    if climbs:
+        for goal, caution in goals:
             start = z[values.argmax()]
             end = _climb(model, goal, start, caution)
             add(start + np.array([[1.0], [0.9], [0.5]]) * (end - start))
@@ -137,7 +134,7 @@ def _search(
 
 def _climb(model: Surrogate, gain: Score, start: Array, caution: float) -> Array:
     """A local maximum within the predicted limits. One batch gives the slopes of all of them."""
-    width, step = model.upper - model.lower, STEP
+    width, step = model.upper - model.lower, 1e-5
     stencil = step * np.vstack([np.zeros(len(start)), np.eye(len(start))])
     known: dict[bytes, tuple[Array, Array]] = {}
 
@@ -160,6 +157,6 @@ def _climb(model: Surrogate, gain: Score, start: Array, caution: float) -> Array
         method="SLSQP",
         bounds=[(0.0, 1.0)] * len(x),
         constraints=[limits] if model.restricted else [],
-        options={"maxiter": 8 + len(x), "ftol": FTOL},
+        options={"maxiter": 8 + len(x), "ftol": 1e-7},
     )
     return np.asarray(model.lower + width * found.x) if np.isfinite(found.x).all() else start

@@ -79,7 +79,11 @@ class Descent:
         distances = cdist(u, u) / math.sqrt(u.shape[1])
         reach = np.where(np.tri(len(u), k=-1, dtype=bool), distances, np.inf).min(axis=1)
         crowded = (distances < 0.2 * reach[:, None]).sum(axis=1) > u.shape[1] + 2
-        reach[crowded | (self._runs.violation[rows] > 0) | np.isin(rows, self._note.get("settled", ()))] = 0.0
+        reach[
+            crowded
+            | (self._runs.violation[rows] > 0)
+            | np.isin(rows, self._note.get("settled", ()))
+        ] = 0.0
         return int(rows[np.argmax(reach >= reach.max() * 10 ** rng.uniform(-1.2, 0))])
 
 

@@ -39,7 +39,7 @@ def requests(now: Situation) -> Iterator[Request]:
         descending = not settled or not (ending or now.rng.random() < POLISH)
         if descending:
             descent.advance(now.rng)
-        model, apart = _near(now, descent), 1e-4
+        model, apart = _near(now, descent), 0.003
     elif settled and now.rng.random() < 0.6:
         model, apart = _zoom(now), 0.02
     else:

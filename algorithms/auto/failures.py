@@ -46,7 +46,9 @@ class Success:
         runs = ended[np.append(order[:NEAREST], rest[:: 1 + len(rest) // SCATTERED])]
         self.shape, self._shape, self._runs = shape, SHAPES[shape], runs
         covariance = self._kernel(runs.u, runs.level[:, None])
-        fit, self._root, self._weights = _propagate(covariance, 2.0 * runs.ok - 1, self._shape.chance)
+        fit, self._root, self._weights = _propagate(
+            covariance, 2.0 * runs.ok - 1, self._shape.chance
+        )
         self.fit = fit + self._shape.head_start
 
     @property

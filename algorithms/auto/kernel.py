@@ -90,7 +90,9 @@ class Kernel:
     def variance(self, a: Points) -> Array:
         inner = np.einsum("ij,ij->i", a.z, a.z) / self.dimension
         rough = self._rough.diagonal()[a.level] * (1 + a.waves**2 @ self._weights)
-        smooth = self._smooth.diagonal()[a.level] * self.quadratic * (inner * (1 + inner) + a.bowl**2)
+        smooth = (
+            self._smooth.diagonal()[a.level] * self.quadratic * (inner * (1 + inner) + a.bowl**2)
+        )
         return np.asarray(rough + smooth + self._offset)
 
     def linearise(self, a: Points) -> tuple[Array, tuple[Array, ...]]:

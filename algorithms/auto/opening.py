@@ -54,7 +54,11 @@ class Opening:
         if level != now.finest:
             wanted = min(3 * dimension + 3, affordable / 10)
         here = runs[(runs.level == level) | (runs.prior & (runs.level > level))]
-        if len(here) < wanted or _lacks(here, min(wanted, dimension + 1)) or not (here.u == self._problem.start).all(axis=1).any():
+        if (
+            len(here) < wanted
+            or _lacks(here, min(wanted, dimension + 1))
+            or not (here.u == self._problem.start).all(axis=1).any()
+        ):
             yield Request(self.point(runs, level), level)
 
     def point(self, runs: Runs, level: int) -> Array:

@@ -78,9 +78,6 @@ class Process:
         """The first output's standard deviation of noise on each level."""
         return np.asarray(self.amplitude[0] * np.sqrt(self.kernel.noise))
 
-    def finest(self, z: Array) -> Points:
-        return Points(z, np.full(len(z), self.kernel.levels - 1))
-
     def mean(self, at: Points) -> Array:
         return self.kernel(at, self.points)[:, : len(self.y)] @ self._weights
 

@@ -23,6 +23,7 @@ class Region:
     runs: Runs
     patience: float  # new results before the parameters are fitted again
     effort: int  # steps of such a fit
+    local: bool = False  # one basin, which a quadratic describes
 
     @property
     def lower(self) -> Array:
@@ -62,7 +63,7 @@ def neighbourhood(runs: Runs, centre: Array, radius: float, size: int) -> Region
     rows = _nearest(runs, distances, size)
     # A coarse level's crowd must not push out the finest, which the others are corrected by.
     rows = np.union1d(rows, _anchors(runs, distances, len(centre) + 2))
-    return Region("near", centre, max(radius, SMALLEST), runs[rows], 2 + len(rows) / 6, 8)
+    return Region("near", centre, max(radius, SMALLEST), runs[rows], 2 + len(rows) / 6, 8, True)
 
 
 def local_size(dimension: int) -> int:
