@@ -110,6 +110,7 @@ class _Suggestions(Search):
         self._suggested: deque[Point] = deque()
         self._waiting: dict[int, list[Point]] = {}
         self._free_in_a_row = 0
+        self._strayed = False
 
     def restore(self, events: Sequence[Event]) -> bool:
         self._outputs = {event["id"]: event["outputs"] for event in events if "outputs" in event}
@@ -127,6 +128,10 @@ class _Suggestions(Search):
         while (room := self._room()) > 0 and (self._suggested or self._suggest(room)):
             point = self._suggested.popleft()
             x = self._design_of(point)
+            if x is None:
+                self._free_in_a_row += 1
+                self._generator.ingest([self._failure() | point])
+                continue
             if x.tobytes() in self._by_design:
                 self._free_in_a_row += 1
             else:
@@ -163,37 +168,48 @@ class _Suggestions(Search):
         self._suggested.extend(points or ())
         return bool(self._suggested)
 
-    def _design_of(self, point: Point) -> Array:
+    def _design_of(self, point: Point) -> Array | None:
+        """None outside the bounds, where unbounded local searches stray."""
         box = self._space.box
         try:
             x = np.array([point[name] for name in self._names], float).reshape(box.lower.shape)
-            inside = np.clip(x, box.lower, box.upper)
-            near = np.abs(x - inside) <= _ROUNDING * (box.upper - box.lower)
-            return self._space.vector(np.where(near, inside, x))
         except KeyError as error:
             raise InputError(f"the generator's point has no variable {error}") from None
-        except (InputError, TypeError, ValueError) as error:
-            raise InputError(f"the generator's point cannot be run: {error}") from None
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the generator's point must hold plain numbers: {error}") from None
+        inside: Array = np.clip(x, box.lower, box.upper) + 0.0
+        if np.all(np.abs(x - inside) <= _ROUNDING * (box.upper - box.lower)):
+            return inside
+        if not self._strayed:
+            self._campaign.say("The generator's points outside the bounds are not run, and fail.")
+        self._strayed = True
+        return None
 
-    def _result(self, trial: Trial, point: Point) -> Point:
-        """The point with its outputs, which are all NaN if it failed."""
-        assert trial.observation
-        design, outputs = self._space.design(trial.x), self._outputs[trial.id]
-        constraints, objective = self._campaign.spec.constraints, _objective(self._campaign)
+    def _failure(self) -> Point:
+        """Every output as NaN, and the constants."""
         # The standard does not ask a generator to show its VOCS, but most do.
         own = getattr(self._generator, "vocs", None)
         constants = {name: each.value for name, each in getattr(own, "constants", {}).items()}
-        found: Point = dict.fromkeys(
-            [*getattr(own, "output_names", ()), *constraints, objective], math.nan
-        )
+        ours = [*self._campaign.spec.constraints, _objective(self._campaign)]
+        return dict.fromkeys([*getattr(own, "output_names", ()), *ours], math.nan) | constants
+
+    def _result(self, trial: Trial, point: Point) -> Point:
+        """The point with its outputs."""
+        assert trial.observation
+        design, outputs = self._space.design(trial.x), self._outputs[trial.id]
+        constraints, objective = self._campaign.spec.constraints, _objective(self._campaign)
+        found = self._failure()
         if trial.observation.outcome.ok:
             known = outputs | flatten(outputs)
-            for name in sorted(found.keys() - known.keys() - {*constraints, objective}):
-                raise InputError(f"the generator wants {name!r}, which is no output of the solver")
-            found |= {name: known[name] for name in found.keys() & known.keys()}
-            found |= {text: _nearest(text, c, design | outputs) for text, c in constraints.items()}
-            found[objective] = self._campaign.goal.sign * trial.observation.outcome.value
-        return found | constants | flatten(design) | point
+            known |= {text: _nearest(text, c, design | outputs) for text, c in constraints.items()}
+            known[objective] = self._campaign.goal.sign * trial.observation.outcome.value
+            for name in [name for name, value in found.items() if value is math.nan]:
+                if name not in known:
+                    raise InputError(
+                        f"the generator wants {name!r}, which the solver does not give"
+                    )
+                found[name] = known[name]
+        return found | flatten(design) | point
 
 
 def _objective(campaign: Campaign) -> str:

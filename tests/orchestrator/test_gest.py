@@ -136,9 +136,16 @@ def test_another_methods_history_is_left_only_on_request(lab):
     assert (status.state, status.reused, len(lab.launches())) == ("finished", 1, 1)
 
 
+def test_a_point_outside_the_bounds_fails_without_a_run(lab, caplog):
+    generator = listed(lab, (1.01, 0), (math.nan, 0))
+    assert drive(lab.campaign(), generator).cost == 0
+    assert [math.isnan(result["f"]) for result in generator.results] == [True, True]
+    assert caplog.text.count("outside the bounds") == 1 and not lab.launches()
+
+
 @pytest.mark.parametrize(
     ("point", "cause"),
-    [({"x": 2, "y": 0}, "x = 2.0 lies outside"), ({"x": 0}, "no variable 'y'")],
+    [({"x": "wide", "y": 0}, "plain numbers"), ({"x": 0}, "no variable 'y'")],
 )
 def test_a_bad_point_is_named(lab, point, cause):
     generator = listed(lab)
