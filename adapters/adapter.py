@@ -116,5 +116,9 @@ class Adapter(ABC):
         """Files in `identity` that a run uses in place. If one changes, launching stops."""
         return ()
 
+    def notes(self) -> Sequence[str]:
+        """Guesses about the set-up that the user should know of."""
+        return ()
+
     def shape(self, design: Design) -> Shape | None:
         return None
