@@ -7,9 +7,12 @@ It takes about 15 CPU minutes. FOLDER keeps the runs, so a second call repeats n
 
 from __future__ import annotations
 
+import os
 import re
 import shutil
+import subprocess
 import sys
+import tempfile
 from importlib.resources import files
 from pathlib import Path
 from statistics import mean
@@ -41,12 +44,24 @@ def work(run: Evaluation) -> tuple[int, float]:
     return int(re.findall(r"settled after (\d+)", log)[0]), sum(map(float, legs))
 
 
+def mapping_seconds(warm: Campaign, run: Evaluation) -> float:
+    """The CPU time of a run's mapFields step, repeated on a copy of its folder."""
+    plan = warm.level().adapter.plan(run.design)
+    (step,) = (step for step in plan.steps if step.when == "warm")
+    env = os.environ | {name: value for name, value in plan.env.items() if value}
+    with tempfile.TemporaryDirectory() as copy:
+        shutil.copytree(str(run.folder), copy, dirs_exist_ok=True)
+        before = sum(os.times()[2:4])
+        subprocess.run(step.argv, cwd=copy, env=env, check=True, capture_output=True)
+        return sum(os.times()[2:4]) - before
+
+
 def summary(runs: list[Evaluation]) -> str:
     good = [run for run in runs if run.status == "ok"]
     iterations, seconds = zip(*map(work, good), strict=True)
     return (
         f"{len(good)} of {len(runs)} converged; a run takes {mean(iterations):.0f} iterations, "
-        f"{mean(seconds):.1f} s of solver CPU and {mean(r.seconds or 0 for r in good):.1f} s in all"
+        f"{mean(seconds):.1f} s of solver CPU"
     )
 
 
@@ -71,6 +86,7 @@ def main(folder: Path, parts: list[str]) -> None:
         warm.evaluate(few, "coarse")
         started, unstarted = warm.evaluate(few), cold.evaluate(few)
         print(f"fine, warm: {summary(started)}\nfine, cold: {summary(unstarted)}")
+        print(f"mapFields: {mean(mapping_seconds(warm, run) for run in started):.1f} s of CPU")
         for a, b in zip(started, unstarted, strict=True):
             print(f"  cd {a.outputs.get('cd')} warm, {b.outputs.get('cd')} cold")
     if "campaign" in parts:
