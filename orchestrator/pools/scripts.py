@@ -91,7 +91,7 @@ def _jobqueue() -> Any:
     import distributed  # noqa: F401 (first, to keep what follows brief)
 
     with _IMPORTING:
-        original, signal.signal = signal.signal, lambda *_: None  # type: ignore[assignment]
+        original, signal.signal = signal.signal, lambda *_: None
         try:
             return importlib.import_module("dask_jobqueue")
         finally:

@@ -43,6 +43,7 @@ class Attempt:
         self._start = start
         self._watch = Watch(post.tree, post.keeper)
         self._codes: list[tuple[int, int]] = []
+        self._files: tuple[tuple[str, int], ...] = ()
         self._complete = self._warm = False
         self._cold_reason = self._doubt = ""
         self._folders: tuple[str, str] | None = None  # as the run was last told them
@@ -141,7 +142,7 @@ class Attempt:
             self._watch.settle(settle)
             if files.disk_is_full():
                 return Ended("machine", "the disk is full")
-            files.flush_outputs(self._watch.beat)
+            self._files = files.flush_outputs(self._watch.beat)
             if self._folders not in (None, self._where()):
                 self._doubt = "its folder was moved while it ran"
                 if end.reason:
@@ -166,6 +167,7 @@ class Attempt:
             warm=self._warm,
             cold_reason=self._cold_reason,
             doubt=self._doubt,
+            files=self._files,
         )
         # A file server may be away for a while. The longer the run, the more it is worth a wait.
         deadline = time.monotonic() + min(max(receipt.seconds, 2.0), 1800.0)
@@ -176,7 +178,9 @@ class Attempt:
                 if error.errno == errno.ENOENT or time.monotonic() > deadline:
                     raise
                 if error.errno in (errno.ENOSPC, errno.EDQUOT):  # outputs may be cut short too
-                    receipt = replace(receipt, ending="machine", reason=str(error.strerror))
+                    receipt = replace(
+                        receipt, ending="machine", reason=str(error.strerror), files=()
+                    )
                     Path(records.ORDER).unlink(missing_ok=True)  # makes just enough room
                 self._watch.beat()
                 time.sleep(0.5)

@@ -13,6 +13,7 @@ from adapters.plan import RESTART_FOLDER
 from orchestrator.runs import records
 
 _CHUNK = 1 << 22
+_LISTED = 1000  # files in a receipt
 
 
 def copy(source: Path, target: Path, mode: int, look: Callable[[], None]) -> None:
@@ -51,17 +52,24 @@ def disk_is_full() -> bool:
     return disk.f_blocks > 0 and (disk.f_bfree if os.getuid() == 0 else disk.f_bavail) == 0
 
 
-def flush_outputs(beat: Callable[[], None], folder: str = ".") -> None:
-    """After a power cut, a receipt must not stand beside outputs that never reached the disk."""
-    with suppress(PermissionError, FileNotFoundError), os.scandir(folder) as entries:
-        for entry in entries:
-            status = entry.stat(follow_symlinks=False)
-            if stat.S_ISDIR(status.st_mode) and entry.name not in (records.RECORDS, RESTART_FOLDER):
-                flush_outputs(beat, entry.path)
-            elif stat.S_ISREG(status.st_mode) and status.st_size:
-                with suppress(PermissionError):
-                    _flush(entry.path)
-                beat()
+def flush_outputs(beat: Callable[[], None]) -> tuple[tuple[str, int], ...]:
+    """After a power cut, a receipt must not stand beside outputs that never reached the disk.
+
+    Returns the names and sizes of the files that hold anything, those nearest the top first.
+    """
+    found, folders = [], ["."]
+    for folder in folders:
+        with suppress(PermissionError, FileNotFoundError), os.scandir(folder) as entries:
+            for entry in entries:
+                name, status = entry.path[2:], entry.stat(follow_symlinks=False)
+                if stat.S_ISDIR(status.st_mode) and name not in (records.RECORDS, RESTART_FOLDER):
+                    folders.append(entry.path)
+                elif stat.S_ISREG(status.st_mode) and status.st_size:
+                    found.append((name, status.st_size))
+                    with suppress(PermissionError):
+                        _flush(name)
+                    beat()
+    return tuple(found[:_LISTED])
 
 
 def write_receipt(receipt: records.Receipt) -> None:

@@ -72,11 +72,23 @@ class RunFolder:
         try:
             fields = self._read(records.RECEIPT, Receipt)
             fields["codes"] = tuple((step, code) for step, code in fields["codes"])
+            fields["files"] = tuple((str(name), int(n)) for name, n in fields.get("files", ()))
             return Receipt(**fields)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (ValueError, TypeError, KeyError):
             return Receipt("machine", "the run's receipt is damaged")
+
+    def lost_file(self) -> str | None:
+        """The name of a file that the run left, and that is now missing or smaller."""
+        receipt = self.receipt()
+        for name, size in receipt.files if receipt else ():
+            try:
+                if (self.path / name).stat().st_size < size:
+                    return name
+            except (FileNotFoundError, NotADirectoryError):
+                return name
+        return None
 
     def fence(self) -> bool:
         """Make sure that the attempt never starts. False if it already has."""

@@ -54,6 +54,7 @@ class Receipt:
     warm: bool = False
     cold_reason: str = ""
     doubt: str = ""  # why the machine is to blame, should the outputs prove unreadable
+    files: tuple[tuple[str, int], ...] = ()  # names and sizes of what the run left, or of a part
 
 
 def encode(record: Start | Receipt | dict[str, Any]) -> bytes:

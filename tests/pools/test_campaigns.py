@@ -38,12 +38,12 @@ def test_the_hull_on_two_pools(tmp_path):
     result = json.loads(subprocess.check_output([TOWTANK, "run", file, "--json"]))
     assert (result["state"], result["best"]["level"]) == ("finished", "G1")
     assert len(list(file.parent.glob("runs/G*/.towtank/receipt.json"))) == result["launched"]
+    wait_for(lambda: not squeue(), 20)  # while a job completes, its count of nodes runs down
     nodes = {}
     for receipt in file.parent.glob("runs/*/.towtank/receipt.json"):
         job = json.loads(receipt.read_text())["job"]
         nodes[receipt.parts[-3][:2]] = squeue("-t", "all", "-j", job, "-o", "%D")
     assert (nodes["G7"], nodes["G1"]) == (["1"], ["2"])
-    wait_for(lambda: not squeue(), 20)
 
 
 @pytest.mark.parametrize(("kind", "cancel"), [("slurm", "scancel"), ("pbs", "qdel")])

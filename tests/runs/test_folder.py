@@ -32,6 +32,16 @@ def test_a_folder_of_every_format_is_read(tmp_path, number):
     assert Liveness().fate(folder).state == "ended"
 
 
+def test_a_file_that_was_removed_or_cut_after_the_run_is_noticed(slot, tmp_path):
+    folder = prepared(tmp_path / "r", "mkdir post; echo 1.25 > post/forces; echo ok")
+    assert slot.run(folder).files == (("stdout.log", 3), ("post/forces", 5))
+    assert folder.lost_file() is None
+    (folder.path / "post" / "forces").write_text("1.2")
+    assert folder.lost_file() == "post/forces"
+    (folder.path / "stdout.log").unlink()
+    assert folder.lost_file() == "stdout.log"
+
+
 def test_inputs_stay_inside_the_folder(tmp_path):
     with pytest.raises(OSError, match="inside the run folder"):
         prepared(tmp_path / "r", "true", files={"../deck": InputFile.of("")})
