@@ -27,7 +27,7 @@ try:
     from gest_api.generator import Generator
     from gest_api.vocs import VOCS
 except ModuleNotFoundError as error:
-    raise ImportError('orchestrator.gest needs the extra: pip install "towtank[gest]"') from error
+    raise ImportError('orchestrator.gest needs the extra: pip install ".[gest]"') from error
 
 __all__ = ["drive", "vocs"]
 

@@ -126,6 +126,10 @@ class Campaign:
             if search:
                 _ = self.budget
 
+    def say_notes(self) -> None:
+        for note in dict.fromkeys(n for level in self.levels for n in level.adapter.notes()):
+            self.say(f"note: {note}")
+
     @cached_property
     def address(self) -> Address:
         from orchestrator.store.address import Address
@@ -204,6 +208,7 @@ class Campaign:
         from orchestrator.driver.dispatcher import Dispatcher
         from orchestrator.driver.session import Session
 
+        self.say_notes()
         with (
             self.explaining(),
             closing(Session(self, stop)) as session,

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 from orchestrator.errors import TowtankError
 
 FORMAT = 1
@@ -24,7 +26,7 @@ def read_events(path: Path, offset: int = 0) -> tuple[list[Event], int]:
     events = []
     for number, line in enumerate(whole.splitlines(), 1):
         try:
-            events.append(json.loads(line))
+            events.append(_parse(line))
             events[-1]["event"]
         except (ValueError, LookupError, TypeError):
             raise TowtankError(
@@ -34,6 +36,13 @@ def read_events(path: Path, offset: int = 0) -> tuple[list[Event], int]:
     if events and not offset and events[0].get("format") != FORMAT:
         raise TowtankError(f"{path} was written by a newer release of towtank; upgrade towtank")
     return events, offset + len(whole)
+
+
+def _parse(line: bytes) -> Any:
+    try:
+        return from_json(line)  # three times as fast on floats
+    except ValueError:
+        return json.loads(line)  # a path's bytes that are not UTF-8
 
 
 class Journal:

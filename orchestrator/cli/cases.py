@@ -65,6 +65,7 @@ def check(file: File, as_json: Json = False) -> None:
 
     campaign = open_campaign(file)
     campaign.check()
+    campaign.say_notes()
     found = preview(campaign)
     show_json(found) if as_json else show(describe(found))
 

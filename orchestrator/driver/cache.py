@@ -83,7 +83,7 @@ class Cache:
         if folder is None or not (run.parent or run.complete):
             return None
         reading = read_run(level, case, run, folder)
-        if reading.outputs is None and run.pruned:
+        if reading.outputs is None and RunFolder(folder).lost_file():
             return None
         self._store.add_reading(run, reading)
         self._reread.add(run.id)
@@ -163,7 +163,9 @@ class Cache:
                 run.readings = [read_run(level, case, run, folder.path)]
         if _succeeded(run):
             return
-        if blame := receipt.doubt or machine_blamed(level, case, folder):
+        if not bad_exit(case, run) and (lost := folder.lost_file()):
+            run.state, run.reason, run.readings = "lost", f"{lost} was deleted after it ended", []
+        elif blame := receipt.doubt or machine_blamed(level, case, folder):
             run.state, run.reason, run.readings = "lost", blame, []
 
     def _record_stage(

@@ -1,6 +1,7 @@
 import os
 import shutil
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -97,12 +98,13 @@ def test_a_time_out_ends_the_tree_and_binds_only_askers_as_strict(lab):
     assert not lab.evaluate(BAD)[0].reused
 
 
-def test_a_changed_rule_reads_the_folder_again_and_says_when_it_is_gone(lab):
+@pytest.mark.parametrize("remove", [shutil.rmtree, lambda folder: Path(folder, "out.dat").unlink()])
+def test_a_changed_rule_reads_the_folder_again_and_says_when_it_is_gone(lab, remove):
     lab.edit('column = "g"', 'column = "typo"')
     assert lab.evaluate(BAD)[0].status == "failed"
     (found,) = lab.edit('"typo"', '"g"').evaluate(BAD)
     assert (found.outputs["g"], found.reused) == (0.9, True)
-    shutil.rmtree(lab.folder / "runs")
+    remove(found.folder)
     assert lab.edit('g = { file = "out.dat", column = "g" }', "").evaluate(BAD)[0].reused
     lab.add("outputs", 'h = { file = "out.dat", column = "h" }')
     with pytest.raises(TowtankError, match=r"is gone.*--rerun-missing"):

@@ -97,6 +97,16 @@ def test_a_killed_worker_does_not_repeat_its_run(lab):
     assert len(lab.launches()) == len(set(lab.launches())) == 8
 
 
+def test_outputs_deleted_before_they_were_collected_are_no_failed_design(lab):
+    driver, _ = at_fourth_run(lab)
+    driver.kill()
+    lab.release()
+    wait_for(lambda: len(list(lab.folder.glob("runs/*/.towtank/receipt.json"))) == 4)
+    for output in lab.folder.glob("runs/*/out.dat"):
+        output.unlink()
+    assert (lab.campaign().run().failed, len(lab.launches())) == (0, 9)
+
+
 def test_a_run_that_nobody_asks_for_again_is_still_collected(lab):
     lab.hold()
     evaluation = lab.start("eval", lab.table((0.77, 0)))
