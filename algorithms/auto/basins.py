@@ -48,13 +48,14 @@ class Descent:
         self._origin, self.lead = origin, lead
         self._note["descent"] = [origin, lead, len(runs), strikes]
 
-    def radius(self, tried: Runs) -> float:
+    @property
+    def radius(self) -> float:
         """As far as the nearest few runs: it shrinks as they gather, and grows as the lead moves."""
-        distances = np.sort(tried.distances(self._runs.u[self.lead]))
-        crowd = distances[min(len(distances) - 1, tried.u.shape[1] + 2)] or 0.5
+        distances = np.sort(self._runs.distances(self._runs.u[self.lead]))
+        crowd = distances[min(len(distances) - 1, self._runs.u.shape[1] + 2)] or 0.5
         return float(min(crowd, 0.5, _reach(self._runs, self.lead) / 2))
 
-    def review(self, expected: float, radius: float) -> None:
+    def review(self, expected: float) -> None:
         """End the descent if the `expected` gain of its next step is not worth another."""
         values = self._runs.value
         behind = abs(values[self.lead] - values[self.best])
@@ -63,7 +64,7 @@ class Descent:
         strikes = strikes + 1 if expected <= 1e-4 * gained + 0.03 * behind else 0
         self._note["descent"] = [*state, strikes]
         # One model's doubt is not enough to leave the best basin.
-        if strikes > (0 if behind else self._runs.u.shape[1] // 2) or radius < 1e-4:
+        if strikes > (0 if behind else self._runs.u.shape[1] // 2) or self.radius < 1e-4:
             self._settle(self._origin, self.lead)
 
     def _settle(self, *rows: int) -> None:

@@ -48,7 +48,7 @@ def requests(now: Situation) -> Iterator[Request]:
     bar = _bar(now, model, descent.lead, coarse=not confirm)
     pool = improving(model, bar, now.rng, apart)
     if descending:
-        descent.review(_expected(now, model, descent.lead, bar, pool), model.region.radius)
+        descent.review(_expected(now, model, descent.lead, bar, pool))
     yield from _placed(now, model, pool, finest=confirm)
 
 
@@ -68,10 +68,8 @@ def _unknown(now: Situation, model: Surrogate) -> Pool:
 
 
 def _near(now: Situation, descent: Descent) -> Surrogate:
-    runs = now.runs
-    radius = descent.radius(runs[(runs.level == now.finest) & ~runs.pending])
     size = now.room(local_size(now.problem.dimension))
-    return now.model(neighbourhood(runs, now.fine.u[descent.lead], radius, size))
+    return now.model(neighbourhood(now.runs, now.fine.u[descent.lead], descent.radius, size))
 
 
 def _zoom(now: Situation) -> Surrogate:

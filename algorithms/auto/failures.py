@@ -30,7 +30,7 @@ class Shape(NamedTuple):
 
 
 SHAPES = (
-    Shape(0.3, 4.0, 0.7, 1.5),  # failures at random
+    Shape(0.3, 4.0, 0.7, 2.5),  # failures at random
     Shape(2.0, 1e-9, 1.0),  # a sharp and nearly flat edge, as of a geometric limit
     Shape(0.4, 1e-3, 1.0),  # a ragged edge
     Shape(0.5, 0.1, 0.5),  # a blurred edge for each level, as where coarse grids do not converge

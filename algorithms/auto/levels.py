@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from algorithms.problem import Problem
 
 PAIRS = 5  # designs that are run on every level at the start
 GAIN = 1.0  # the log likelihood that a level must add to that of the finest level's values
+REGAIN = 4.0  # and one that has been dropped
 
 
 def ladder(problem: Problem) -> list[int]:
@@ -61,7 +63,7 @@ def aligned(runs: Runs, levels: list[int]) -> Runs:
     return replace(runs, value=value)
 
 
-def misleading(runs: Runs, levels: list[int]) -> list[int]:
+def misleading(runs: Runs, levels: list[int], dropped: Collection[int]) -> list[int]:
     """The levels whose runs do not make the values on the last of `levels` any more likely."""
     runs = runs[runs.ok]
     runs = replace(runs, violation=np.zeros(len(runs)))
@@ -69,15 +71,14 @@ def misleading(runs: Runs, levels: list[int]) -> list[int]:
     centre = fine.u[fine.order[0]]
     region = survey("", fine, centre, 1.0, 50, 0.02)
     alone = _surprise(Surrogate(region, {}, 0))
-    dropped = []
+    useless = []
     for level in levels[:-1]:
         if (runs.level == level).sum() >= 3:
             coarse = survey("", runs[runs.level == level], centre, 1.0, 70, 0.02).runs
             both = Surrogate(replace(region, runs=coarse + region.runs), {}, 0)
-            gain = alone - _surprise(both)
-            if gain < GAIN:
-                dropped.append(level)
-    return dropped
+            if alone - _surprise(both) < (REGAIN if level in dropped else GAIN):
+                useless.append(level)
+    return useless
 
 
 def _surprise(model: Surrogate) -> float:

@@ -71,4 +71,4 @@ class Auto(ModelMethod):
         runs = self._ledger.read(self.history.observations)
         if pending:
             runs += Runs.awaited(pending)
-        return Situation(self.problem, self.history, runs, self.rng())
+        return Situation(self.problem, self.history, runs, self.seed)

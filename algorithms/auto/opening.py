@@ -32,19 +32,22 @@ class Opening:
             wanted = min(wanted, 3)
             if now.history.spent < budget / 3:
                 levels = [levels[0], now.finest]
-        own = runs[~runs.prior]
         # Cheapest first, so that a failure costs little, unless that level comes free.
-        free = self._problem.levels[-1].yields
-        order = sorted(
-            levels, key=lambda level: (level in free, level not in (levels[0], now.finest))
-        )
-        for count in (min(3, wanted), wanted):
-            for level in order if count == wanted else order[:2]:
-                if _lacks(own[own.level == level], count):
-                    tried = own[(own.level != level) & ~own.failed]
-                    tried = tried.u[np.argsort(tried.level != now.finest, kind="stable")]
-                    u = next((u for u in tried if now.is_new(u, level)), None)
-                    yield Request(self.point(runs, level) if u is None else u, level)
+        ends, free = (levels[0], now.finest), self._problem.levels[-1].yields
+        order = sorted(levels, key=lambda level: (level in free, level not in ends))
+        for count, chosen in ((min(3, wanted), order[:2]), (wanted, order)):
+            for level in chosen:
+                here = runs[(runs.level == level) & (~runs.prior | (level == now.finest))]
+                if _lacks(here, count):
+                    yield Request(self._partner(now, level), level)
+
+    def _partner(self, now: Situation, level: int) -> Array:
+        """A design that another level has, first those of the finest, the team's among them."""
+        runs = now.everything
+        others = runs[(runs.level != level) & ~runs.failed]
+        designs = others.u[np.argsort(others.level != now.finest, kind="stable")]
+        found = next((u for u in designs if now.is_new(u, level)), None)
+        return self.point(runs, level) if found is None else found
 
     def spread(self, now: Situation) -> Iterator[Request]:
         """The rest of a first look at the box, to which the team's results count."""

@@ -54,7 +54,7 @@ def survey(name: str, runs: Runs, centre: Array, radius: float, size: int, grain
         rows = np.concatenate([rows[: size // 3], share])
     rows = np.union1d(rows, _anchors(runs, reach, 2))
     rows = np.union1d(rows, np.flatnonzero(inside & runs.pending)[-MOST_RUNS:])
-    return Region(name, centre, radius, runs[rows], 0.15 * len(runs), 15)
+    return Region(name, centre, radius, runs[rows], min(0.15 * len(runs), 40), 15)
 
 
 def neighbourhood(runs: Runs, centre: Array, radius: float, size: int) -> Region:

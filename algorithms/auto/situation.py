@@ -16,16 +16,15 @@ from algorithms.method import History
 from algorithms.problem import Array, Problem
 
 MOST_COARSE_RUNS = 600
+OWN_FAILURES = 4
 
 
 class Situation:
     """`everything` holds all runs, `runs` those on the trusted levels with their values aligned,
     and `fine` the finest level's successes, whose rows never change."""
 
-    def __init__(
-        self, problem: Problem, history: History, everything: Runs, rng: np.random.Generator
-    ) -> None:
-        self.problem, self.history, self.everything, self.rng = problem, history, everything, rng
+    def __init__(self, problem: Problem, history: History, everything: Runs, seed: int) -> None:
+        self.problem, self.history, self.everything, self._seed = problem, history, everything, seed
         self.note = dict(history.note)
         self.finest = problem.finest
         self.fine = everything[everything.ok & (everything.level == self.finest)]
@@ -40,8 +39,6 @@ class Situation:
             {*self.ladder, *np.flatnonzero(good >= PAIRS).tolist()}
             & {*self.ladder, *everything.level[everything.prior].tolist()}
         )
-        # Coarse levels often fail where the finest does not, so it is tried there at least once.
-        self._finest_fails = bool(bad[-1]) or not good[-1]
         self._trust()
 
     @property
@@ -54,13 +51,13 @@ class Situation:
         """Drop the levels that mislead, and take back those that no longer seem to."""
         count, levels = len(self.fine), self._modelled
         if len(levels) > 1 and count >= max(PAIRS, 1.4 * self.note.get("reviewed", 0)):
-            self.note["dropped"] = misleading(aligned(self.everything, levels), levels)
+            dropped = self.note.get("dropped", ())
+            self.note["dropped"] = misleading(aligned(self.everything, levels), levels, dropped)
             self.note["reviewed"] = count
             self._trust()
 
     def model(self, region: Region) -> Surrogate:
-        success = self._success if self._finest_fails else None
-        return Surrogate(region, self.note, len(self.history.observations), success)
+        return Surrogate(region, self.note, int((~self.runs.pending).sum()), self._finest_success)
 
     def whole(self) -> Surrogate:
         """The model of the whole box."""
@@ -78,8 +75,8 @@ class Situation:
         """`worth`, by level and point, times the chance of a result and over the price."""
         table = worth / self.prices[model.levels, None]
         for row, level in enumerate(model.levels):
-            if self._success and (level < self.finest or self._finest_fails):
-                table[row] *= ndtr(self._success.safety(model.to_unit(z), level))
+            if success := self._finest_success if level == self.finest else self._success:
+                table[row] *= ndtr(success.safety(model.to_unit(z), level))
         return np.where(np.isin(model.levels, self.usable)[:, None], table, -1.0)
 
     def confirmation_due(self, multiple: float) -> bool:
@@ -98,17 +95,30 @@ class Situation:
 
     @cached_property
     def _success(self) -> Success | None:
-        if not self.runs.failed.any():
+        return self._classifier("failures", self.runs[~self.runs.pending])
+
+    @cached_property
+    def _finest_success(self) -> Success | None:
+        """Coarse levels often fail where the finest does not, so it gets a few tries of its own."""
+        runs = self.runs
+        own = runs.failed & (runs.level == self.finest)
+        if own.sum() >= OWN_FAILURES or not len(self.fine) or own.sum() == runs.failed.sum():
+            return self._success
+        return self._classifier("own failures", runs[runs.ok | own])
+
+    def _classifier(self, name: str, ended: Runs) -> Success | None:
+        if not ended.failed.any():
             return None
-        ended = self.runs[~self.runs.pending]
-        chosen_at, shape = self.note.get("failures", (0, 0))
-        if len(ended) < 1.1 * chosen_at and len(ended) >= chosen_at:
+        chosen_at, shape = self.note.get(name, (0, 0))
+        if chosen_at <= len(ended) < 1.1 * chosen_at:
             return Success(ended, self.best, shape)
         best = max((Success(ended, self.best, k) for k in range(len(SHAPES))), key=lambda s: s.fit)
-        self.note["failures"] = [len(ended), best.shape]
+        self.note[name] = [len(ended), best.shape]
         return best
 
     def _trust(self) -> None:
         self.levels = [k for k in self._modelled if k not in self.note.get("dropped", ())]
         self.usable = [k for k in self.levels if k in self.ladder]
         self.runs = aligned(self.everything, self.levels) if self.finest else self.everything
+        # Runs on a dropped level do not count, so the search takes the path it would without it.
+        self.rng = np.random.default_rng([self._seed, len(self.runs)])

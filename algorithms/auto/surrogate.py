@@ -17,6 +17,7 @@ from algorithms.auto.values import BENDS, Warp
 from algorithms.problem import Array
 
 Note = dict[str, Any]
+QUICK = 150  # a fit to more runs than this takes fewer steps
 
 
 class Surrogate:
@@ -151,7 +152,7 @@ class Surrogate:
         fresh = priors(points.z.shape[1], levels)[0]
         starts = [np.array(theta)] if theta else [fresh]
         # A warm start alone may stay with an early mistake, such as taking detail for noise.
-        if theta and self._clock % 3 == 0:
+        if theta and self._clock % 3 == 0 and len(y) <= QUICK:
             starts.append(fresh)
-        steps = self.region.effort if theta else 2 * self.region.effort
+        steps = round(self.region.effort * (1 if theta else 2) * min(1, QUICK / len(y)))
         return [round(value, 3) for value in fit(points, y, levels, starts, steps).tolist()]
