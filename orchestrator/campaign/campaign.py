@@ -24,6 +24,7 @@ from orchestrator.campaign.space import AnyDesign, problem_of
 from orchestrator.campaign.spec import Algorithm
 from orchestrator.campaign.status import Status, status_of
 from orchestrator.errors import InputError, TowtankError
+from orchestrator.runs import RunFolder
 
 if TYPE_CHECKING:
     from orchestrator.driver.dispatcher import Dispatcher
@@ -109,6 +110,11 @@ class Campaign:
     def evaluations(self) -> list[Evaluation]:
         """The latest history's, in the order they were asked for."""
         return [entry.evaluation for entry in self.history().evaluated() if entry.evaluation]
+
+    def run_folders(self) -> list[RunFolder]:
+        """All that we may enter in `runs`, which other campaigns may share."""
+        paths = sorted(self.runs.iterdir()) if self.runs.is_dir() else []
+        return [RunFolder(path) for path in paths if os.access(path / ".towtank", os.X_OK)]
 
     def history(self) -> History:
         journals = self.home.journals()

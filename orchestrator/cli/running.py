@@ -59,6 +59,10 @@ def drive(campaign: Campaign, stop: threading.Event, as_json: bool, **how: bool)
         show(summary(campaign.name, status))
     if status.state == "interrupted":
         raise Stopped
+    if status.best is None and status.failed:
+        last = [found for found in campaign.evaluations() if found.reason][-1]
+        say(f"The last failure: {last.reason}")
+        say("`towtank show FILE last` has its log; `--retry-failed` runs failed designs again.")
     return status
 
 

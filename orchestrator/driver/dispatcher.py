@@ -86,7 +86,7 @@ class Dispatcher:
         self._pools.cancel_leftovers()
         levels = {level.setup_key: level for level in self.session.campaign.levels}
         for run in self._store.running(self.session.campaign_id):
-            owner = self._store.owner(run)
+            owner = self._store.owner(run.driver)
             if run.setup in levels and not run.parent and (not owner or Watch.absent(owner)):
                 with suppress(InputError):
                     levels[run.setup].space.vector(run.design)

@@ -1,14 +1,16 @@
-"""Stored results that a history takes in without a request: the team's, and its own read anew."""
+"""What a history takes in without a request: the team's results, and its own found or read anew."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from algorithms.problem import Array
 from orchestrator.campaign.evaluation import Evaluation
 from orchestrator.campaign.history import History
 from orchestrator.campaign.journal import Event
 from orchestrator.campaign.level import Level
+from orchestrator.campaign.space import named
 from orchestrator.driver.dispatcher import Dispatcher, evaluation_of
 from orchestrator.errors import InputError
 
@@ -35,6 +37,31 @@ def team_results(dispatcher: Dispatcher) -> Iterator[tuple[Level, Array, Evaluat
                 found.append((x, evaluation_of(design, level.name, (run, reading), reused=True)))
         for x, evaluation in sorted(found, key=lambda pair: pair[1].reason is not None):
             yield level, x, evaluation
+
+
+def reclaim(dispatcher: Dispatcher, history: History) -> None:
+    """If the last driver used another store, enter its runs in flight in this one."""
+    session = dispatcher.session
+    campaign, last = session.campaign, history.session.get("driver")
+    if last is None or session.store.owner(last):
+        return
+    session.say(
+        f"This campaign last used another store. From now on its results go to {campaign.address}; "
+        "`towtank cache export` and `import` bring the earlier ones over."
+    )
+    pending = {}
+    for entry in (entry for entry in history.entries if not entry.evaluation):
+        level = campaign.levels[entry.level]
+        if case := level.case_or_none(named(level.space.layout, entry.x)):
+            pending[case.key] = level, case
+    for folder in campaign.run_folders() if pending else ():
+        about = folder.about()
+        if about.get("asker") != session.asker or about.get("key") not in pending:
+            continue
+        receipt = folder.receipt()
+        if receipt.ending in ("exited", "timeout") if receipt else not folder.fenced():
+            run = session.new_run(*pending[about["key"]], id=about["id"], folder=str(folder.path))
+            session.store.claim(replace(run, driver=last, warm=about.get("warm")), seen=())
 
 
 def rereadings(dispatcher: Dispatcher, history: History) -> list[Event]:

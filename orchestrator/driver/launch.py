@@ -19,6 +19,7 @@ from orchestrator.store.records import Run
 
 # An attempt that has not started by then never will, so anyone may take its claim after that.
 START_WITHIN = 300.0
+_ABOUT = "id key level design warm campaign campaign_name asker username"
 
 
 class Launcher:
@@ -54,13 +55,12 @@ class Launcher:
             for stage, its_case in work.stages
             if not self._cache.success(stage, its_case, session.store.runs_of(its_case.key))
         ]
-        about = {name: getattr(run, name) for name in ("id", "key", "level", "design", "warm")}
         # The folder comes first, so that whoever sees the claim can fence it.
         folder.prepare(
             self._frozen(case.plan),
             timeout=level.timeout,
             start_by=time.time() + START_WITHIN,
-            about=about | {"campaign": run.campaign_name, "user": run.username},
+            about={name: getattr(run, name) for name in _ABOUT.split()},
             warm=restart,
         )
         if session.store.claim(run, work.seen, stages):

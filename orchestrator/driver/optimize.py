@@ -22,7 +22,7 @@ from orchestrator.campaign.mistakes import Mistake
 from orchestrator.campaign.status import Status, status_of
 from orchestrator.driver.beginning import begin_event, can_go_on, measured_levels
 from orchestrator.driver.dispatcher import Dispatcher, SetupDoubted
-from orchestrator.driver.earlier import rereadings, team_results
+from orchestrator.driver.earlier import reclaim, rereadings, team_results
 from orchestrator.driver.ticket import Ticket
 from orchestrator.errors import InputError, Stopped, TowtankError
 
@@ -81,11 +81,13 @@ class _Loop:
             for entry in history.failures()
             if self._retry_failed or entry.level == last.get("doubted")
         ]
-        who = {"user": self._dispatcher.session.username, "host": socket.gethostname()}
+        session = self._dispatcher.session
+        who = {"driver": session.id, "user": session.username, "host": socket.gethostname()}
         start = {"event": "start", **who, "pid": os.getpid(), "time": time.time(), "rules": rules}
         if last.get("state") == "finished" and history.budget == campaign.budget and not retries:
             self._write([start, last] if history.session["rules"] != rules else [])
             return
+        reclaim(self._dispatcher, history)
         self._write([start])
         try:
             search = self._restore(events)

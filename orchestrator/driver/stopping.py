@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from orchestrator.campaign.campaign import Campaign, locate
@@ -12,8 +12,6 @@ from orchestrator.campaign.home import Home
 from orchestrator.errors import InputError
 from orchestrator.pools.submit import withdraw
 from orchestrator.runs import Liveness, RunFolder
-from orchestrator.store.database import Database
-from orchestrator.store.store import Store
 
 _PATIENCE = 30.0
 
@@ -48,14 +46,10 @@ def stop_campaign(file: Path, now: bool, say: Callable[[str], None]) -> str:
 
 
 def _folders(campaign: Campaign) -> list[RunFolder]:
-    """Of this campaign's attempts. The store gives only their names, within our own folder."""
+    """This campaign's attempts without a receipt. The store is not asked, since it may be down."""
     known = campaign.home.known_id()
-    if known is None:
-        return []
-    with closing(Database(campaign.address, say=campaign.say)) as database:
-        running = Store(database).running(known)
-    names = {Path(run.folder).name for run in running if run.folder}
-    return [RunFolder(campaign.runs / name) for name in sorted(names - {".."})]
+    unended = (folder for folder in campaign.run_folders() if not folder.receipt())
+    return [folder for folder in unended if known and folder.about().get("campaign") == known]
 
 
 def _await(done: Callable[[], bool]) -> bool:

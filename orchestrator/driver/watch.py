@@ -36,7 +36,7 @@ class Watch:
             return fate
         if sent:
             return _GOING
-        owner = None if run.driver == self._session.id else self._session.store.owner(run)
+        owner = None if run.driver == self._session.id else self._session.store.owner(run.driver)
         if owner and not self.absent(owner):
             return _GOING
         if fate.state == "dead":

@@ -62,6 +62,13 @@ class RunFolder:
         }
         self._create(records.ORDER, records.encode(order))
 
+    def about(self) -> dict[str, Any]:
+        """What its driver said of the run; nothing, for a folder that is no run's."""
+        try:
+            return dict(self._read(records.ORDER)["about"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return {}
+
     def start(self) -> Start | None:
         try:
             return Start(**self._read(records.STARTED, Start))

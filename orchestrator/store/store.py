@@ -167,12 +167,10 @@ class Store:
         change = drivers.update().where(drivers.c.id == driver).values(lease=lease)
         self.database.write(lambda connection: connection.execute(change), wait=seconds > 0)
 
-    def owner(self, run: Run) -> Owner | None:
+    def owner(self, driver: str) -> Owner | None:
         lapsed = self.database.now - drivers.c.lease
         query = sa.select(drivers.c.username, drivers.c.host, drivers.c.pid, lapsed)
-        row = self.database.read(
-            lambda c: c.execute(query.where(drivers.c.id == run.driver)).first()
-        )
+        row = self.database.read(lambda c: c.execute(query.where(drivers.c.id == driver)).first())
         return Owner(*row) if row else None
 
 

@@ -54,6 +54,11 @@ def test_ten_failures_before_a_success_stop_the_campaign_until_it_is_mended(lab)
     assert (result.state, result.failed, result.cost) == ("finished", 0, 14)
 
 
+def test_a_short_campaign_in_which_all_fails_names_a_cause(lab):
+    lab.hook("exit 7")
+    assert "exited with status 7" in lab.cli("run")[1]
+
+
 def test_a_program_that_cannot_start_stops_at_once(lab):
     lab.hook("exec no-such-program")
     with pytest.raises(TowtankError, match=r"(?s)cannot be started.*no-such-program"):

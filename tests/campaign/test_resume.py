@@ -87,6 +87,17 @@ def test_a_folder_moved_while_its_run_goes_on_still_resumes(lab, tmp_path):
     assert len(lab.launches()) == len(set(lab.launches())) == 8
 
 
+def test_a_living_run_is_adopted_even_with_another_store(lab):
+    driver, _ = at_fourth_run(lab)
+    driver.kill()
+    driver.wait()
+    second = lab.start("run", env={"TOWTANK_STORE": "sqlite:///other.db"})
+    wait_for(lambda: lab.campaign().status().levels[-1].get("running"))
+    lab.release()
+    assert "another store" in lab.finish(second)[1]
+    assert len(lab.launches()) == len(set(lab.launches())) == 8
+
+
 def test_a_killed_worker_does_not_repeat_its_run(lab):
     driver, solver = at_fourth_run(lab)
     (worker,) = psutil.Process(driver.pid).children()
