@@ -20,11 +20,16 @@ from adapters.plan import InputFile
 from adapters.solvers import naca
 
 _RESIDUAL = Output(pattern=r"rms:\s*(\S+)")
+_PRESSURE_DRAG = Output(pattern=r"CDp =\s*(\S+)")
+# On a nose with too few panels XFOIL can converge on nonsense, with a drag up to 80% off. This
+# number, near 2.5 like an attached laminar layer's shape factor, was then seen between 70 and 90.
+_SHAPE_FACTOR = Output(pattern=r"^ *\S+ +(\S+) .*#$")
+_SPURIOUS = 50
 
 # XFOIL's own menu for the panel count plots, so the count goes in through its file of defaults.
-# The other numbers are its usual ones: panel bunching, plot sizes and ranges, Mach and transition.
+# The other numbers are its usual ones: edge refinement, plot sizes and ranges, Mach and transition.
 _DEFAULTS = """\
-{panels} 1.0 0.15 0.2
+{panels} {bunching!r} 0.15 0.2
 1.0 1.0 1.0 1.0
 10.0 0.55 0.015 0.8
 11.0 8.5 0.0 0.0
@@ -47,6 +52,7 @@ class XfoilSettings(naca.FoilSettings):
     reynolds: float = Field(gt=0)
     lift: float
     panels: int = Field(160, ge=20, le=360)
+    bunching: float = Field(1.0, ge=0)  # of the panels, towards the nose
     transition: float = Field(0.05, gt=0, le=1)  # where it is tripped; 1 leaves it free
     iterations: int = Field(200, ge=1)
 
@@ -63,7 +69,7 @@ class XfoilAdapter(CommandAdapter):
         env = {"DISPLAY": False, "GFORTRAN_UNBUFFERED_PRECONNECTED": "y", **settings.env}
         filled = {"stdin": settings.stdin or "\n".join(keys), "env": env}
         super().__init__(settings.model_copy(update=filled), context)
-        defaults = _DEFAULTS.format(panels=settings.panels)
+        defaults = _DEFAULTS.format(panels=settings.panels, bunching=settings.bunching)
         self.case.files.setdefault("xfoil.def", InputFile.of(defaults))
 
     def default_outputs(self) -> Mapping[str, Output]:
@@ -93,4 +99,6 @@ class XfoilAdapter(CommandAdapter):
         lift = self.default_outputs()["cl"].number(folder)
         if abs(lift - self.settings.lift) > 1e-3:
             raise RunFailed(f"stdout.log: XFOIL ended at CL {lift:g}, not {self.settings.lift:g}")
+        if _PRESSURE_DRAG.number(folder) < 0 or _SHAPE_FACTOR.number(folder) > _SPURIOUS:
+            raise RunFailed("stdout.log: XFOIL converged on an unphysical boundary layer")
         return super().read(folder)

@@ -54,6 +54,8 @@ def test_reads_a_converged_point(tmp_path):
         (LOG.replace("0.5000E-06", "0.5000E-02"), "stopped early"),
         (LOG.replace("0.5000E-06", "NaN"), "not a finite"),
         (LOG.replace("0.6000", "0.4000"), "ended at CL 0.4"),
+        (LOG.replace(" 0.00112", "-0.00112"), "unphysical"),
+        (LOG.replace(" 2.4355", "72.5000"), "unphysical"),
         (" Cannot open display...aborting\n", "nothing matches"),
     ],
 )
