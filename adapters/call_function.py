@@ -36,6 +36,10 @@ def main() -> None:
         )
         outputs = returned if isinstance(returned, Mapping) else {"value": returned}
         text = json.dumps({"outputs": {str(k): v for k, v in outputs.items()}}, default=_plain)
+    except ImportError:
+        # As a shell says "not found": the set-up is wrong, whatever the design.
+        traceback.print_exc()
+        sys.exit(127)
     except (Exception, SystemExit) as error:
         traceback.print_exc()
         frames = traceback.extract_tb(error.__traceback__)

@@ -126,6 +126,9 @@ class CommandAdapter(Adapter):
     def outside_files(self) -> Sequence[Path]:
         return self.solver.files
 
+    def notes(self) -> Sequence[str]:
+        return self.finder.notes
+
     def setup(self) -> Mapping[str, str]:
         def source(text: Text | str | None) -> str | None:
             return text.source if isinstance(text, Text) else text

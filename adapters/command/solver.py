@@ -21,8 +21,6 @@ _FOLDER = PLACEHOLDERS["campaign_folder"]
 # Programs that start the real solver, which a later argument names.
 _WRAPPERS = {"mpirun", "mpiexec", "srun", "env", "nice", "time", "timeout", "stdbuf", "xvfb-run"}
 _SCRIPTS = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".m", ".jl", ".r", ".tcl", ".js", ".jar"}
-# A solver may well write to such a file outside its folder, so it counts only through `track`.
-_LOGS = {"", ".log", ".out", ".err", ".txt", ".csv", ".jsonl", ".lock", ".pid"}
 
 
 class Identity:
@@ -33,6 +31,7 @@ class Identity:
         self.has_version = settings.version is not None
         self.parts = {} if settings.version is None else {"version": settings.version}
         self.files: list[Path] = []
+        self._tracked: list[Path] = []
 
     def add(self, name: str, path: Path, key: str) -> None:
         """Count a file that runs use in place, by its content."""
@@ -44,6 +43,10 @@ class Identity:
             name += "'"
         self.files += [] if path in self.files else [path]
 
+    def tracks(self, path: Path) -> bool:
+        real = path.resolve()
+        return any(real.is_relative_to(root) for root in self._tracked)
+
     def track(self, entries: Iterable[str]) -> None:
         """Count files, folders and globs, by their own names wherever they lie."""
         for entry in entries:
@@ -52,6 +55,7 @@ class Identity:
             matches = sorted(Path("/").glob(str(path.absolute())[1:])) if globbed else [path]
             if not matches:
                 raise SetupError("track", f"no file matches {entry!r}")
+            self._tracked += [match.resolve() for match in matches]
             for match in matches:
                 inside = walk(match, "track") if match.is_dir() else {"": match}
                 for name, file in inside.items():
@@ -69,6 +73,7 @@ class Solver:
         self._search_path = search_path
         self._earlier: set[str] = set()
         self.paths: dict[str, str] = {}
+        self.notes: list[str] = []
 
     def resolve(self, argv: Sequence[str | None], cwd: str, key: str) -> list[str | None]:
         """The arguments as a run needs them. None stands for one that depends on the design."""
@@ -146,10 +151,13 @@ class Solver:
             return word
         path = self._outside(word)
         relative = not word.startswith(("/", "~", _FOLDER))
-        if not _is_file(path) or path.is_relative_to("/proc") or path.is_relative_to("/dev"):
+        if path.is_relative_to("/proc") or path.is_relative_to("/dev"):
+            return word
+        if not _is_file(path):
             if leads and " " not in word and self._is_missing_script(word):
                 raise SetupError(key, f"the script {word.replace(_FOLDER, '.')!r} was not found")
-            return word
+            is_folder = not relative and os.path.isdir(path)  # noqa: PTH112
+            return self._data(word, path) if is_folder and word != "/" else word
         if path.suffix.lower() in _SCRIPTS or (os.access(path, os.R_OK) and is_program(head(path))):
             _check_script(path, key, started=False)
             self._count(path, key)
@@ -158,10 +166,15 @@ class Solver:
             if path.name not in self._earlier:
                 self._case.files[inside] = input_file(path, key)
             return word
-        if path.suffix.lower() in _LOGS or not path.stat().st_size:
-            return word
-        self._identity.add(f"file {path.name}", path, key)
-        return self._in_place(path)
+        return self._data(word, path)
+
+    def _data(self, word: str, path: Path) -> str:
+        """Only the user knows whether the solver reads it, or writes to it as to a log."""
+        if self._identity.tracks(path):
+            return self._in_place(path)
+        note = f"{path} is not in the cache key; if the solver reads it, list it in `track`"
+        self.notes += [] if note in self.notes else [note]
+        return word
 
     def _is_missing_script(self, word: str) -> bool:
         """It is not, if an earlier step may write it or another machine may have it."""

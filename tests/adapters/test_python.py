@@ -6,6 +6,7 @@ from pydantic import ValidationError
 from adapters.adapter import RunFailed, SetupError
 from adapters.python import PythonAdapter
 from orchestrator import Campaign
+from orchestrator.errors import TowtankError
 from tests.adapters.running import example, hashed, make, outputs, write
 
 
@@ -65,6 +66,13 @@ def test_a_missing_module(tmp_path):
     with pytest.raises(ValidationError, match="module:name"):
         make(tmp_path, PythonAdapter, function="model.py:f")
     assert make(tmp_path, PythonAdapter, function="gone:f", remote=True, version="1").identity()
+
+
+def test_a_missing_library_stops_the_campaign_and_fails_no_design(tmp_path):
+    file = example("python", tmp_path, ("workers = 2", "workers = 1"))
+    write(tmp_path, {"wing.py": "import no_such_library\ndef lifting_line(design): ..."})
+    with pytest.raises(TowtankError, match="No module named 'no_such_library'"):
+        Campaign.load(file).run()
 
 
 def test_the_hashed_source_is_what_runs(tmp_path):

@@ -118,7 +118,7 @@ def test_a_solver_counts_by_content_and_not_by_place(tmp_path, command):
         ({"command": ["sh", "-c", "A=1 mysolver in > out"]}, "bin/mysolver", True),
         ({"command": [sys.executable, "main.py"]}, "helper.py", True),
         ({"command": ["cat", "mesh.dat"]}, "mesh.dat", True),
-        ({"command": ["cat", "--mesh={{ campaign_folder }}/mesh.dat"]}, "mesh.dat", True),
+        ({"command": ["cat", "--mesh={{ campaign_folder }}/mesh.dat"]}, "mesh.dat", False),
         ({"command": ["true"], "track": ["bin"], "version": "1"}, "bin/mysolver", True),
         ({"command": ["true"], "track": ["*.dat"]}, "mesh.dat", True),
         ({"command": ["tee", "{{ campaign_folder }}/calls.log"]}, "calls.log", False),
@@ -132,6 +132,19 @@ def test_which_files_count(tmp_path, settings, file, counts):
     before = hashed(make(tmp_path, **settings))
     write(tmp_path, {file: (tmp_path / file).read_text() + "# edited"})
     assert (hashed(make(tmp_path, **settings)) != before) == counts
+
+
+@pytest.mark.parametrize("name", ["calls.json", "coef.txt", "tables"])
+def test_data_named_by_its_full_path_counts_only_if_tracked_and_the_user_is_told(tmp_path, name):
+    def adapter(who, **more):
+        folder = write(tmp_path / who, {"calls.json": "1", "coef.txt": "1", "tables/a": "1"})
+        return make(folder, command=["cat", str(folder / name)], **OUT, **more)
+
+    (note,) = adapter("a").notes()
+    assert f"{name} is not in the cache key" in note
+    mine, yours = adapter("a", track=[name]), adapter("b", track=[name])
+    assert not mine.notes()
+    assert hashed(mine) == hashed(yours)
 
 
 def test_only_what_a_run_is_given_shapes_its_key(tmp_path):
