@@ -8,13 +8,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from algorithms.registry import METHODS, option_names
 from algorithms.search import Search
 from orchestrator.campaign.evaluation import Evaluation
-from orchestrator.campaign.file import read_spec
+from orchestrator.campaign.file import path_at, read_spec
 from orchestrator.campaign.goal import Goal
 from orchestrator.campaign.history import History
 from orchestrator.campaign.home import Home
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 def locate(path: str | os.PathLike[str]) -> Path:
     """The campaign file that a path names: itself, or a folder's campaign.toml."""
-    given = Path(path).expanduser()
+    given = Path(os.path.expanduser(path))  # noqa: PTH111 (leaves an unknown user as it is)
     given = given / "campaign.toml" if given.is_dir() else given
     return given.parent.resolve() / given.name
 
@@ -54,8 +55,8 @@ class Campaign:
         self.say = say or logging.getLogger("towtank").warning
         with self.explaining():
             self.spec = read_spec(self.file)
+            self.runs = path_at("runs", self.folder, self.spec.runs)
         self.name = self.spec.name or self.folder.name
-        self.runs = Path(os.path.normpath(self.folder / Path(self.spec.runs).expanduser()))
         self.report_file = self.file.with_name(f"{self.file.stem}-report.html")
         self.pools = {level.pool: self.spec.pools[level.pool] for level in self.spec.levels}
         self.workers = sum(pool.workers for pool in self.pools.values())
@@ -135,6 +136,13 @@ class Campaign:
     def say_notes(self) -> None:
         for note in dict.fromkeys(n for level in self.levels for n in level.adapter.notes()):
             self.say(f"note: {note}")
+        for coarser, finer in pairwise(self.levels):
+            one, other = (level.case_or_none(level.space.start) for level in (coarser, finer))
+            if one and other and (one.key, one.rules) == (other.key, other.rules):
+                self.say(
+                    f"note: levels {coarser.name!r} and {finer.name!r} give the solver the same "
+                    "inputs, and so share their runs. Does a template use their parameters?"
+                )
 
     @cached_property
     def address(self) -> Address:
@@ -152,7 +160,7 @@ class Campaign:
     @cached_property
     def levels(self) -> list[Level]:
         own = [self.file, self.runs, self.home.path.parent, self.report_file]
-        own += [self.folder / name for name in self.spec.include]
+        own += [path_at("include", self.folder, name) for name in self.spec.include]
         if store := self.address.file:
             own += [Path(f"{store}{ending}") for ending in ("", "-wal", "-shm", "-journal")]
         with self.explaining():

@@ -10,6 +10,7 @@ from typing import Any
 from orchestrator.campaign.mistakes import Mistake, hint, validate
 from orchestrator.campaign.spec import CampaignSpec, LevelSpec
 from orchestrator.errors import InputError
+from orchestrator.paths import user_path
 from orchestrator.tables.text import decode
 
 MOST_BYTES = 2**20
@@ -20,13 +21,20 @@ def read_spec(path: Path) -> CampaignSpec:
     included = data.get("include", [])
     site: dict[str, Any] = {}
     for name in included if isinstance(included, list) else ():
-        site = merge(site, _read(path.parent / Path(str(name)).expanduser()))
+        site = merge(site, _read(path_at("include", path.parent, str(name))))
         if "include" in site:
             raise Mistake("include", f"{name} has an include of its own; list them all here")
     spec = validate(CampaignSpec, merge(site, data))
     for index, level in enumerate(spec.levels):
         _check_level(spec, level, spec.levels[:index], f"levels[{index}]")
     return spec
+
+
+def path_at(key: str, folder: Path, text: str) -> Path:
+    try:
+        return user_path(folder, text)
+    except ValueError as error:
+        raise Mistake(key, str(error)) from None
 
 
 def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

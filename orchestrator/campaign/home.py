@@ -53,8 +53,8 @@ class Home:
         record = self._read("id.json")
         return record["id"] if record and not self._copied(record) else None
 
-    def identify(self, say: Callable[[str], None], moved: Callable[[Path, Path], None]) -> str:
-        """The campaign's id, made if it is new or a copy. `moved` gets the old and new folder."""
+    def identify(self, say: Callable[[str], None], moved: Callable[[Path], None]) -> str:
+        """The campaign's id, made if it is new or a copy. `moved` gets its old folder."""
         self.path.mkdir(parents=True, exist_ok=True)
         with self._locked("id.lock", wait=True):
             record = self._read("id.json")
@@ -71,7 +71,7 @@ class Home:
             elif record:
                 campaign = record["id"]
                 say(f"The campaign has moved here from {record['file']}.")
-                moved(Path(record["file"]).parent, self._file.parent)
+                moved(Path(record["file"]).parent)
             self._write("id.json", {"id": campaign, "file": str(self._file)}, durable=True)
             return campaign
 

@@ -60,7 +60,10 @@ def describe(found: dict[str, Any]) -> str:
         lines += [f"\n--- {name}", *shown[:_LINES], *(["..."] if len(shown) > _LINES else [])]
     for pool, script in found["job_scripts"].items():
         lines += [f"\n--- job script of pool {pool}", script.rstrip()]
-    return "\n".join([*lines, "\nNo mistakes found. Nothing was launched."])
+    verdict = (
+        "The start design is refused; see above." if found["refused"] else "No mistakes found."
+    )
+    return "\n".join([*lines, f"\n{verdict} Nothing was launched."])
 
 
 def _text(plan: Plan, text: str) -> str:

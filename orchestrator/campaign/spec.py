@@ -141,6 +141,13 @@ class CampaignSpec(Table):
         self.levels = self.levels or [LevelSpec(name="default")]
         if len(self.levels) == 1 and self.levels[0].cost is None:
             self.levels[0].cost = 1.0
-        if any(level.pool == "default" for level in self.levels):
+        used = {level.pool for level in self.levels}
+        # Else a cluster's runs would land on its login node.
+        if self.pools and used == {"default"} and "default" not in self.pools:
+            name = next(iter(self.pools))
+            raise ValueError(
+                f"pools.{name}: no level uses it; call it 'default', or name it in a level's pool"
+            )
+        if "default" in used:
             self.pools.setdefault("default", PoolSpec())
         return self

@@ -192,7 +192,7 @@ def prune(
 
     try:
         size = parse_bytes(larger_than if re.match(r"\d", larger_than) else "?")
-    except ValueError:
+    except (ValueError, OverflowError):
         raise InputError(f"--larger-than: {larger_than!r} is not a size such as 10MB") from None
     try:
         age = 0.0 if older_than == "0" else parse_duration(older_than)

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from adapters.adapter import DesignRefused
 from orchestrator.campaign.evaluation import Evaluation
+from orchestrator.driver.alarm import Alarm
 from orchestrator.driver.backlog import Backlog
 from orchestrator.driver.cache import Answer, Cache
 from orchestrator.driver.session import Session
@@ -22,14 +23,7 @@ from orchestrator.runs import Receipt, RunFolder
 from orchestrator.store.records import Run
 
 TICK = 0.25
-FAILURES_BEFORE_A_SUCCESS = 10
 _LOOK_AGAIN = 10.0  # seconds between look-ups for work that waits, which a colleague may have done
-
-
-class SetupDoubted(TowtankError):
-    def __init__(self, message: str, level: int) -> None:
-        super().__init__(message)
-        self.level = level
 
 
 class Dispatcher:
@@ -38,7 +32,7 @@ class Dispatcher:
         self.session = session
         self.cache = Cache(session, rerun_missing)
         self.delivered: set[str] = set()  # runs that have answered this asker once
-        self.unproven: Counter[int] = Counter()  # failures on levels that have had no success
+        self.alarm = Alarm(session)
         self._store = session.store
         self._notices: queue.SimpleQueue[RunFolder | None] = queue.SimpleQueue()
         self._pools = Pools(
@@ -51,7 +45,6 @@ class Dispatcher:
         self._sent: dict[Path, Work] = {}
         self._answered: list[Ticket] = []
         self._reuses: list[str] = []
-        self._error: TowtankError | None = None
         self._ticked = self._looked = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -109,10 +102,10 @@ class Dispatcher:
 
     def step(self, wait: bool = True) -> list[Ticket]:
         """Launch what can be, wait a moment for news, and return the tickets answered."""
-        if self._error and not self._answered:
-            raise self._error
+        if not self._answered:
+            self.alarm.check()
         self.session.check_stop()
-        if not self._error:
+        if not self.alarm.error:
             self._launch()
         with suppress(queue.Empty):
             notice = self._notices.get(wait and not self._answered, TICK)
@@ -125,11 +118,6 @@ class Dispatcher:
             self._tick()
         answered, self._answered = self._answered, []
         return answered
-
-    def raise_error(self) -> None:
-        """An error is held back until the answers before it have been taken."""
-        if self._error:
-            raise self._error
 
     def _tick(self) -> None:
         self.session.keep_lease()
@@ -170,11 +158,12 @@ class Dispatcher:
             self.cache.refuse_repeat(work, found)
             self._lead(work)
             source = level.warm_source and level.warm_source.case_or_none(case.design)
-            leader = self._leaders.get(source.key, work) if source else work
-            if leader is work:
-                self._backlog.add(work)
+            first = self._leaders.get(source.key) if source else None
+            # Only behind a coarser run: a finer one that yields the source may be waiting for us.
+            if first and first.level.index < level.index:
+                first.followers.append(work)
             else:
-                leader.followers.append(work)
+                self._backlog.add(work)
 
     def _lead(self, work: Work) -> None:
         for case in (work.case, *(case for _, case in work.stages)):
@@ -225,7 +214,7 @@ class Dispatcher:
             and run.driver == self.session.id
             and run.asker == self.session.asker
         ):
-            self._lost(work, run, folder, receipt)
+            self.alarm.lost(work, run, receipt)
         self._resolve(work)
 
     def _ended_elsewhere(self, work: Work, run: Run) -> bool:
@@ -237,27 +226,6 @@ class Dispatcher:
             run.process = run.process or now.process
             return False
         return True
-
-    def _lost(self, work: Work, run: Run, folder: RunFolder, receipt: Receipt | None) -> None:
-        ending = receipt.ending if receipt else "machine"
-        if ending == "cancelled" or run.parent or work.ticket.passive:
-            return
-        spec = self.session.campaign.spec
-        work.losses += 1
-        if ending == "setup":
-            self._fail(f"the solver cannot be started: {run.reason}", folder)
-        elif work.losses > spec.retries:
-            self._fail(
-                f"a run on level {run.level!r} was lost {work.losses} times, last because: "
-                f"{run.reason}. Nothing was stored for it; the same command tries again",
-                folder,
-            )
-        else:
-            self.session.say(f"Run {folder.path.name} was lost ({run.reason}); trying again.")
-            work.not_before = time.monotonic() + spec.retry_wait * 2 ** min(work.losses - 1, 10)
-
-    def _fail(self, cause: str, folder: RunFolder) -> None:
-        self._error = self._error or TowtankError(_with_tail(cause, folder))
 
     def _answer(self, work: Work, answer: Answer | None) -> None:
         ticket = work.ticket
@@ -282,14 +250,7 @@ class Dispatcher:
         if not mine:
             self._reuses.append(run.id)
         if reading.outputs is None and not self.cache.proven(level):
-            self.unproven[level.index] += 1
-            if self.unproven[level.index] >= FAILURES_BEFORE_A_SUCCESS and not self._error:
-                cause = (
-                    f"{FAILURES_BEFORE_A_SUCCESS} designs failed on level {level.name!r} before "
-                    f"any succeeded, so the set-up is probably wrong. The last: {reading.reason}"
-                )
-                folder = RunFolder(Path(run.folder or ""))
-                self._error = SetupDoubted(_with_tail(cause, folder), level.index)
+            self.alarm.failed_unproven(level, run, reading.reason)
         return evaluation_of(design, level.name, answer, reused)
 
 
@@ -308,8 +269,3 @@ def _receipt(folder: RunFolder) -> Receipt | None:
     with suppress(PermissionError):
         return folder.receipt()
     return None
-
-
-def _with_tail(cause: str, folder: RunFolder) -> str:
-    tail = folder.log_tail().rstrip()
-    return f"{cause}\nIts folder: {folder.path}" + (f"\nIts log ends:\n{tail}" if tail else "")

@@ -6,7 +6,6 @@ import os
 import socket
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from contextlib import closing, suppress
@@ -20,8 +19,9 @@ from orchestrator.campaign.journal import Event, Journal, read_events
 from orchestrator.campaign.key import digest
 from orchestrator.campaign.mistakes import Mistake
 from orchestrator.campaign.status import Status, status_of
+from orchestrator.driver.alarm import SetupDoubted
 from orchestrator.driver.beginning import begin_event, can_go_on, measured_levels
-from orchestrator.driver.dispatcher import Dispatcher, SetupDoubted
+from orchestrator.driver.dispatcher import Dispatcher
 from orchestrator.driver.earlier import reclaim, rereadings, team_results
 from orchestrator.driver.ticket import Ticket
 from orchestrator.errors import InputError, Stopped, TowtankError
@@ -123,11 +123,8 @@ class _Loop:
         told = [entry.evaluation for entry in history.entries if entry.evaluation]
         self._dispatcher.delivered |= {found.run for found in told if found.run}
         if (history.end or {}).get("doubted") is None:
-            failed = Counter(
-                e.level for e in history.failures() if e.evaluation and e.evaluation.run
-            )
-            # Fewer than the limit, or the failures that stopped the last driver would stop this.
-            self._dispatcher.unproven.update({k: n for k, n in failed.items() if n < 10})
+            runs = (e for e in history.failures() if e.evaluation and e.evaluation.run)
+            self._dispatcher.alarm.unproven.update(entry.level for entry in runs)
         required = (
             measured_levels(campaign) + campaign.levels[-1:] * campaign.spec.algorithm.baseline
         )
@@ -158,7 +155,7 @@ class _Loop:
                     exhausted = False
                 answered = []
                 self._flush(search)
-                dispatcher.raise_error()
+                dispatcher.alarm.check()
                 room = depth - sum(not ticket.passive for ticket in self._trials)
                 if room > 0 and not exhausted:
                     thinking = self._ask(search, room)
@@ -198,6 +195,9 @@ class _Loop:
         assert ticket.evaluation
         outcome, evaluation = self._outcome(ticket.evaluation)
         trial = self._trials.pop(ticket)
+        counts = self._history.counts
+        if evaluation.run is None and not counts["launched"] + counts["reused"]:
+            self._dispatcher.alarm.only_refusals(ticket.level, counts["failed"], evaluation.reason)
         try:
             search.tell(trial.id, outcome, free=evaluation.run is None, extra=recorded(evaluation))
         except ValueError as error:

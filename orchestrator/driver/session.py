@@ -16,6 +16,7 @@ from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.home import username
 from orchestrator.campaign.level import Case, Level
 from orchestrator.errors import Stopped, TowtankError
+from orchestrator.paths import user_path
 from orchestrator.store.database import OUTAGE, Database
 from orchestrator.store.records import Run
 from orchestrator.store.store import LEASE, Store
@@ -81,7 +82,7 @@ class Session:
         self._stop.wait(min(seconds, 2.0))
         self.check_stop()
 
-    def _moved(self, old: Path, new: Path) -> None:
-        runs = Path(self.campaign.spec.runs).expanduser()
-        if old != new and not runs.is_absolute():
-            self.store.relocate(os.path.normpath(old / runs), str(self.campaign.runs))
+    def _moved(self, old: Path) -> None:
+        before = user_path(old, self.campaign.spec.runs)
+        if before != self.campaign.runs:
+            self.store.relocate(str(before), str(self.campaign.runs))

@@ -36,5 +36,5 @@ def evaluate(
         unanswered.difference_update(dispatcher.step(not waiting or dispatcher.queued >= window))
         if watch:
             watch(len(tickets) - len(unanswered), len(tickets))
-    dispatcher.raise_error()
+    dispatcher.alarm.check()
     return [ticket.evaluation for ticket in tickets if ticket.evaluation]

@@ -9,6 +9,8 @@ from urllib.parse import quote
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
+from orchestrator.paths import user_path
+
 _FORMS = "write sqlite:///FILE or postgresql://USER@HOST/DATABASE"
 
 
@@ -24,7 +26,7 @@ class Address:
         if url.get_backend_name() == "sqlite":
             if url.database in (None, "", ":memory:"):
                 raise ValueError(f"names no file, so its results would be lost; {_FORMS}")
-            self.file = folder.absolute() / Path(str(url.database)).expanduser()
+            self.file = user_path(folder.absolute(), str(url.database))
             url = URL.create("sqlite", database=str(self.file))
         elif url.get_backend_name() == "postgresql":
             # With a bare @ in it, part of the password would be shown as the host.

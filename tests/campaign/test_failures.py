@@ -59,6 +59,11 @@ def test_a_short_campaign_in_which_all_fails_names_a_cause(lab):
     assert "exited with status 7" in lab.cli("run")[1]
 
 
+def test_a_template_that_refuses_every_design_stops_the_campaign(lab):
+    with pytest.raises(TowtankError, match=r"refused before launch.*math domain"):
+        lab.edit("{{ x }}", "{{ sqrt(x - 2) }}").campaign().run()
+
+
 def test_a_program_that_cannot_start_stops_at_once(lab):
     lab.hook("exec no-such-program")
     with pytest.raises(TowtankError, match=r"(?s)cannot be started.*no-such-program"):

@@ -39,6 +39,9 @@ MISTAKES = [
     ("# fine", 'yields = ["coarse"]', ["levels[1].yields", "same outputs"]),
     ("# fine", 'warm_start = "coarse"', ["levels[1].warm_start", "restart"]),
     ("# fine", 'warm_start = "fine"', ["levels[1].warm_start", "no coarser level"]),
+    ("[pools.default]", "[pools.main]", ["pools.main", "no level uses it"]),
+    ('name = "lab"', 'runs = "$NO_SUCH_NAME/runs"', ["runs", "NO_SUCH_NAME is not set"]),
+    ('name = "lab"', 'store = "sqlite:///~nobody9/x"', ["store", "no home folder"]),
     ("# solver", 'retry_on = ["("]', ["solver.retry_on", "pattern"]),
     ("# solver", 'adapter = "comand"', ["solver.adapter", "did you mean 'command'"]),
     ('name = "lab"', 'store = "mysql://me:hunter2@h/d"', ["store", "neither SQLite"]),
@@ -78,6 +81,17 @@ def test_the_file_means_the_same_however_it_was_saved(lab, save):
     expected = lab.campaign().spec
     lab.file.write_bytes(save(lab.file.read_text()))
     assert lab.campaign().spec == expected
+
+
+def test_paths_take_environment_variables(lab, monkeypatch, tmp_path):
+    monkeypatch.setenv("SCRATCH", str(tmp_path))
+    assert lab.edit('name = "lab"', 'runs = "$SCRATCH/runs"').campaign().runs == tmp_path / "runs"
+
+
+def test_levels_with_the_same_inputs_get_a_note(lab):
+    said = []
+    Campaign(lab.edit("{{ cells }}", "10").file, said.append).say_notes()
+    assert "the same inputs" in said[0]
 
 
 def test_an_oversized_file_is_refused(lab):

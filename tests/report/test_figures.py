@@ -9,7 +9,7 @@ from orchestrator.report.charts import drawing, progress, surrogate
 from orchestrator.report.charts.agreement import Pair, pairs_of
 from orchestrator.report.charts.timeline import lanes_for
 from orchestrator.report.failures import cause_of, causes
-from tests.orchestrator.report.pages import PLAIN, Story
+from tests.report.pages import PLAIN, Story
 
 MAXIMIZE = ("minimize", "maximize")
 CONSTRAINED = ("levels =", 'constraints."2 * g" = { upper = 1 }\nlevels =')

@@ -9,7 +9,7 @@ import pytest
 
 from orchestrator.report import write_report
 from tests.needs import need_program
-from tests.orchestrator.report.test_page import hull
+from tests.report.test_page import hull
 
 pytestmark = pytest.mark.slow
 

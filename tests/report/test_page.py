@@ -11,7 +11,7 @@ from orchestrator import Campaign, InputError, TowtankError
 from orchestrator.cli.cases import EXAMPLES
 from orchestrator.report import write_report
 from tests.lab import wait_for
-from tests.orchestrator.report.pages import PLAIN, Page, Story, page_of
+from tests.report.pages import PLAIN, Page, Story, page_of
 
 PROGRESS, DESIGNS, WORKERS = "Best value against cost", "Designs tried", "Timeline of workers"
 AGREEMENT, SURROGATE = "Agreement between levels", "Surrogate and its uncertainty"

@@ -1,0 +1,76 @@
+"""When failures are no longer the designs' fault, and the work must stop."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from pathlib import Path
+
+from orchestrator.campaign.level import Level
+from orchestrator.driver.session import Session
+from orchestrator.driver.ticket import Work
+from orchestrator.errors import TowtankError
+from orchestrator.runs import Receipt, RunFolder
+from orchestrator.store.records import Run
+
+FAILURES_BEFORE_A_SUCCESS = 10
+REFUSALS_BEFORE_A_RUN = 200  # more, since they are free and geometry may rule out most of a box
+
+
+class SetupDoubted(TowtankError):
+    def __init__(self, message: str, level: int) -> None:
+        super().__init__(message)
+        self.level = level
+
+
+class Alarm:
+    """Holds its error back, so that the answers that came before it can still be taken."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.error: TowtankError | None = None
+        self.unproven: Counter[int] = Counter()  # failures, on levels that have had no success
+
+    def check(self) -> None:
+        if self.error:
+            raise self.error
+
+    def lost(self, work: Work, run: Run, receipt: Receipt | None) -> None:
+        """An attempt of ours gave no result: put off the next, or give up."""
+        ending = receipt.ending if receipt else "machine"
+        if ending == "cancelled" or run.parent or work.ticket.passive:
+            return
+        spec = self._session.campaign.spec
+        work.losses += 1
+        if ending == "setup":
+            cause = f"the solver cannot be started: {run.reason}"
+        elif work.losses > spec.retries:
+            cause = (
+                f"a run on level {run.level!r} was lost {work.losses} times, last because: "
+                f"{run.reason}. Nothing was stored for it; the same command tries again"
+            )
+        else:
+            self._session.say(f"Run {run.id[:12]} was lost ({run.reason}); trying again.")
+            work.not_before = time.monotonic() + spec.retry_wait * 2 ** min(work.losses - 1, 10)
+            return
+        self.error = self.error or TowtankError(_with_log(cause, run))
+
+    def failed_unproven(self, level: Level, run: Run, reason: str | None) -> None:
+        self.unproven[level.index] += 1
+        if self.unproven[level.index] >= FAILURES_BEFORE_A_SUCCESS and not self.error:
+            cause = (
+                f"{FAILURES_BEFORE_A_SUCCESS} designs failed on level {level.name!r} before "
+                f"any succeeded, so the set-up is probably wrong. The last: {reason}"
+            )
+            self.error = SetupDoubted(_with_log(cause, run), level.index)
+
+    def only_refusals(self, level: Level, count: int, reason: str | None) -> None:
+        """A search has had nothing but designs that were refused before launch."""
+        if count >= REFUSALS_BEFORE_A_RUN and not self.error:
+            cause = f"all {count} designs so far were refused before launch. The last: {reason}"
+            self.error = SetupDoubted(cause, level.index)
+
+
+def _with_log(cause: str, run: Run) -> str:
+    tail = RunFolder(Path(run.folder)).log_tail().rstrip() if run.folder else ""
+    return f"{cause}\nIts folder: {run.folder}" + (f"\nIts log ends:\n{tail}" if tail else "")
