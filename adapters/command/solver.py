@@ -21,6 +21,10 @@ _FOLDER = PLACEHOLDERS["campaign_folder"]
 # Programs that start the real solver, which a later argument names.
 _WRAPPERS = {"mpirun", "mpiexec", "srun", "env", "nice", "time", "timeout", "stdbuf", "xvfb-run"}
 _SCRIPTS = {".py", ".sh", ".bash", ".awk", ".pl", ".rb", ".m", ".jl", ".r", ".tcl", ".js", ".jar"}
+# Meshes, geometry and settings, which no solver appends to as it may to a .dat or .json.
+_INPUTS = re.compile(
+    r"\.(msh|mesh|su2|cgns|cas|stl|obj|ig[e]?s|ste?p|x|xyz|p3d|geo|cfg|conf|ini|nml|inp|toml|ya?ml)"
+)
 
 
 class Identity:
@@ -169,7 +173,13 @@ class Solver:
         return self._data(word, path)
 
     def _data(self, word: str, path: Path) -> str:
-        """Only the user knows whether the solver reads it, or writes to it as to a log."""
+        """Of most files, only the user knows whether the solver reads them or writes to them."""
+        if (
+            _INPUTS.fullmatch(path.suffix.lower())
+            and _is_file(path)
+            and not self._identity.tracks(path)
+        ):
+            self._identity.track([str(path)])
         if self._identity.tracks(path):
             return self._in_place(path)
         note = f"{path} is not in the cache key; if the solver reads it, list it in `track`"

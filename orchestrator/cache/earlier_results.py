@@ -13,25 +13,29 @@ from orchestrator.tables import read_designs
 
 
 def import_table(session: Session, path: Path, level: Level) -> tuple[int, int]:
-    """The numbers of rows, and of new results. Failed rows and known designs are passed over."""
+    """The numbers of rows, and of new results. Designs that the store knows are passed over."""
     campaign = session.campaign
     names = level.adapter.output_names() or campaign.goal.names - set(campaign.spec.variables)
     rows = read_designs(path, level.space.bounds(), sorted(names))
     new: dict[str, Run] = {}
-    for row in (row for row in rows if row.status != "failed"):
+    for row in rows:
+        origin, failed = f"imported from {path.name}, row {row.line}", row.status == "failed"
         try:
             its_level = campaign.level(row.level) if row.level else level
             case = its_level.case(its_level.space.design(its_level.space.vector(row.design)))
         except (InputError, DesignRefused) as error:
+            if failed and isinstance(error, DesignRefused):
+                continue
             raise InputError(f"{path}: row {row.line}: {error}") from None
-        reading = Reading(case.rules, dict(row.outputs))
-        if case.key in new and new[case.key].readings != [reading]:
+        outputs = None if failed else dict(row.outputs)
+        earlier = new[case.key].readings[0].outputs if case.key in new else None
+        if earlier and outputs and earlier != outputs:
             raise InputError(f"{path}: row {row.line} repeats a design with other outputs")
-        known = (r for run in session.store.runs_of(case.key) for r in run.readings)
-        if not any(other.outputs is not None for other in known):
-            new[case.key] = session.new_run(
-                its_level, case, state="done", imported=True, readings=[reading]
-            )
-            new[case.key].reason = f"imported from {path.name}, row {row.line}"
+        known = [r for run in session.store.runs_of(case.key) for r in run.readings]
+        if earlier or any(failed or other.outputs is not None for other in known):
+            continue
+        reading = Reading(case.rules, outputs, f"failed, as {origin}" if failed else None)
+        marks = {"imported": True, "trusted": True, "reason": origin, "readings": [reading]}
+        new[case.key] = session.new_run(its_level, case, state="done", **marks)
     session.store.add(list(new.values()))
     return len(rows), len(new)

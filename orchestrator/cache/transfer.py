@@ -81,8 +81,10 @@ def _read(path: Path) -> Iterator[Run]:
     parser = TypeAdapter(Run)
     with path.open("rb") as file:
         lines = iter(lambda: file.readline(_LONGEST_LINE), b"")
-        version = re.search(rb":\s*(\d+)", next(lines))
-        if not version or int(version[1]) != FORMAT:
+        version = re.fullmatch(rb'[^\[#]*{"%b": (\d+)}\s*' % _MARK.encode(), next(lines))
+        if not version:
+            raise InputError(f"{path}: line 1 is not that of a cache export; was it edited?")
+        if int(version[1]) != FORMAT:
             raise InputError(f"{path} was written by a newer release of towtank; upgrade towtank")
         for count, line in enumerate(line for line in lines if line.strip()):
             if line.startswith(b'{"runs"'):

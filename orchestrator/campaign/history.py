@@ -21,7 +21,7 @@ def recorded(evaluation: Evaluation) -> Event:
     return {name: value for name in _RECORDED if (value := getattr(evaluation, name)) is not None}
 
 
-@dataclass
+@dataclass(eq=False)
 class Entry:
     """One request, by its number in the journal."""
 

@@ -112,7 +112,7 @@ def evaluate(
             *evaluation.design.values(),
             *(evaluation.outputs.get(name, "") for name in outputs),
             evaluation.status + (" (reused)" if evaluation.reused else ""),
-            evaluation.reason or "",
+            f"{evaluation.reason} ({evaluation.folder or 'no run'})" if evaluation.reason else "",
         ]
         for evaluation in found
     ]

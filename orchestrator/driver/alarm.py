@@ -36,9 +36,12 @@ class Alarm:
             raise self.error
 
     def lost(self, work: Work, run: Run, receipt: Receipt | None) -> None:
-        """An attempt of ours gave no result: put off the next, or give up."""
+        """An attempt gave no result. If it was ours, put off the next, or give up."""
         ending = receipt.ending if receipt else "machine"
-        if ending == "cancelled" or run.parent or work.ticket.passive:
+        if ending == "cancelled" or run.parent:
+            return
+        if run.id != work.launched:
+            self._session.say(f"The earlier run {run.id[:12]} was lost ({run.reason}).")
             return
         spec = self._session.campaign.spec
         work.losses += 1
@@ -46,8 +49,10 @@ class Alarm:
             cause = f"the solver cannot be started: {run.reason}"
         elif work.losses > spec.retries:
             cause = (
-                f"a run on level {run.level!r} was lost {work.losses} times, last because: "
-                f"{run.reason}. Nothing was stored for it; the same command tries again"
+                f"the run of {run.design} on level {run.level!r} was lost {work.losses} times, "
+                f"last because: {run.reason}. Nothing was stored for it, and the same command "
+                "tries again. If the design is to blame, declare it with `towtank cache import` "
+                "of a table that gives its status as failed"
             )
         else:
             self._session.say(f"Run {run.id[:12]} was lost ({run.reason}); trying again.")

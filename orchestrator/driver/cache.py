@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -100,6 +101,14 @@ class Cache:
                 if path.name.endswith((run.parent or run.id)[:12]) and RunFolder(path).receipt():
                     return path
         return None
+
+    def folder_of(self, run: Run) -> RunFolder:
+        """Of an attempt that is not recorded yet, even if our `runs` was moved since."""
+        given = Path(run.folder or "")
+        namesake = self._session.campaign.runs / given.name
+        if run.folder and not os.access(given, os.F_OK) and namesake.is_dir():
+            run.folder = str(namesake)
+        return RunFolder(Path(run.folder or ""))
 
     def record(self, work: Work, run: Run, folder: RunFolder, receipt: Receipt) -> None:
         """Store how an attempt ended, leaving the verdict in `run`."""

@@ -148,7 +148,7 @@ class Dispatcher:
         elif (leader := self._leaders.get(case.key, work)) is not work:
             leader.followers.append(work)
         elif running:
-            self._follow(work, running, RunFolder(Path(running.folder or "")))
+            self._follow(work, running, self.cache.folder_of(running))
             self._inspect(work)
         elif answer := self.cache.stage_of_finer(work) or self.cache.failure(work, found):
             self._answer(work, answer)
@@ -190,7 +190,7 @@ class Dispatcher:
                 self._resolve(work)
             else:
                 self._follow(work, *attempt)
-                work.sent = True
+                work.sent, work.launched = True, attempt[0].id
                 self._sent[attempt[1].path] = work
 
     def _inspect(self, work: Work) -> None:
@@ -209,11 +209,7 @@ class Dispatcher:
         del self._watching[work]
         self._sent.pop(folder.path, None)
         work.sent = False
-        if (
-            run.state == "lost"
-            and run.driver == self.session.id
-            and run.asker == self.session.asker
-        ):
+        if run.state == "lost":
             self.alarm.lost(work, run, receipt)
         self._resolve(work)
 
@@ -249,7 +245,7 @@ class Dispatcher:
         self.delivered.add(run.id)
         if not mine:
             self._reuses.append(run.id)
-        if reading.outputs is None and not self.cache.proven(level):
+        if reading.outputs is None and not self._store.proven(level.setup_key, work.case.rules):
             self.alarm.failed_unproven(level, run, reading.reason)
         return evaluation_of(design, level.name, answer, reused)
 

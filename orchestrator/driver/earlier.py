@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from algorithms.problem import Array
 from orchestrator.campaign.evaluation import Evaluation
-from orchestrator.campaign.history import History
+from orchestrator.campaign.history import Entry, History
 from orchestrator.campaign.journal import Event
 from orchestrator.campaign.level import Level
 from orchestrator.campaign.space import named
@@ -64,25 +64,38 @@ def reclaim(dispatcher: Dispatcher, history: History) -> None:
             session.store.claim(replace(run, driver=last, warm=about.get("warm")), seen=())
 
 
-def rereadings(dispatcher: Dispatcher, history: History) -> list[Event]:
-    """New outputs for old evaluations, after an edit to rules that do not steer the search."""
+def rereadings(dispatcher: Dispatcher, history: History) -> tuple[list[Event], list[Entry]]:
+    """After an edit to rules that do not steer the search: new outputs, and failures now mended."""
     session = dispatcher.session
     events: list[Event] = []
-    kept = 0
-    for entry in history.entries:
+    mended: list[Entry] = []
+    reasons: list[str | None] = []
+    good = gone = 0
+    for entry in [*(e for e in history.entries if e.value is not None), *history.failures()]:
         session.check_stop()
         old, level = entry.evaluation, session.campaign.levels[entry.level]
-        if old is None or old.run is None or old.reason is not None:
+        if old is None or old.run is None:
             continue
         case, run = level.case_or_none(old.design), session.store.run(old.run)
         reading = dispatcher.cache.reading(level, case, run) if case and run else None
-        if reading is None or reading.outputs is None:
-            kept += 1
-        elif reading.outputs != old.outputs:
-            events.append({"event": "reread", "id": entry.number, "outputs": reading.outputs})
-    if kept:
-        session.say(
-            f"{kept} evaluations keep their old outputs: their folders are gone, "
-            "or the new rules fail on them."
+        if entry.value is None:
+            mended += [entry] if reading and reading.outputs and not old.outputs else []
+        elif reading is None:
+            gone += 1
+        elif reading.outputs is None:
+            reasons.append(reading.reason)
+        else:
+            good += 1
+            if reading.outputs != old.outputs:
+                events.append({"event": "reread", "id": entry.number, "outputs": reading.outputs})
+    if reasons and not good:
+        raise InputError(
+            f"{session.campaign.file}: solver.outputs: the new rules fail on every run that had "
+            f"succeeded: {reasons[-1]}"
         )
-    return events
+    if gone or reasons:
+        session.say(
+            f"Some evaluations keep their old outputs: {gone} have lost their files, "
+            f"and the new rules fail on {len(reasons)}."
+        )
+    return events, mended

@@ -62,6 +62,7 @@ class Launcher:
             start_by=time.time() + START_WITHIN,
             about={name: getattr(run, name) for name in _ABOUT.split()},
             warm=restart,
+            in_place=level.adapter.outside_files(),
         )
         if session.store.claim(run, work.seen, stages):
             return run, folder

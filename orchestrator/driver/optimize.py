@@ -14,7 +14,7 @@ from dataclasses import replace
 from algorithms.problem import FAILED, Outcome
 from algorithms.search import Search, Trial
 from orchestrator.campaign.evaluation import Evaluation
-from orchestrator.campaign.history import History, recorded
+from orchestrator.campaign.history import Entry, History, recorded
 from orchestrator.campaign.journal import Event, Journal, read_events
 from orchestrator.campaign.key import digest
 from orchestrator.campaign.mistakes import Mistake
@@ -74,12 +74,14 @@ class _Loop:
     def run(self, events: list[Event]) -> None:
         campaign, history = self._campaign, self._history
         last, rules = history.end or {}, digest([level.rules for level in campaign.levels])
+        mended: list[Entry] = []
         if history.session.get("rules", rules) != rules:
-            self._write(rereadings(self._dispatcher, history))
+            reread, mended = rereadings(self._dispatcher, history)
+            self._write(reread)
         retries = [
             entry
             for entry in history.failures()
-            if self._retry_failed or entry.level == last.get("doubted")
+            if self._retry_failed or entry.level == last.get("doubted") or entry in mended
         ]
         session = self._dispatcher.session
         who = {"driver": session.id, "user": session.username, "host": socket.gethostname()}

@@ -35,6 +35,7 @@ class Work:
     sent: bool = False  # a worker of ours has it, and will say when it ends
     since: float = 0.0  # when the wait for that attempt began
     next_look: float = 0.0
+    launched: str | None = None  # its own latest attempt
     losses: int = 0
     not_before: float = 0.0
 

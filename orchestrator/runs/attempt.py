@@ -70,6 +70,7 @@ class Attempt:
         if time.time() > order["start_by"]:
             raise Ended("machine", f"it arrived too late, by the clock of {self._start.host}")
         watch.look()
+        stamps = _stamps(order["in_place"])
         for source, name, mode in order["copy"]:
             files.copy(Path(source), Path(name), mode, watch.look)
         if order["warm"]:
@@ -91,6 +92,9 @@ class Attempt:
         for index, step in due:
             if self._codes:
                 self._locate(filler)
+                for path, stamp in _stamps(order["in_place"]).items():
+                    if stamp != stamps.get(path):
+                        raise Ended("machine", f"{path} was changed before step {index + 1}")
             self._run_step(index, step, filler, last=index == due[-1][0])
 
     def _run_step(self, index: int, step: Step, filler: Filler, last: bool) -> None:
@@ -196,6 +200,16 @@ class Attempt:
         if fd is not None:
             campaign = _follow(campaign, f"/proc/self/fd/{fd}")
         return _follow(self._path, "/proc/self/cwd"), campaign
+
+
+def _stamps(paths: list[str]) -> dict[str, tuple[int, int]]:
+    """Of the keyed files that a run uses where they are: a later step must get the same."""
+    stamps = {}
+    for path in paths:
+        with suppress(OSError):
+            facts = Path(path).stat()
+            stamps[path] = facts.st_size, facts.st_mtime_ns
+    return stamps
 
 
 def _with_paths(step: Step, paths: dict[str, str]) -> Step:

@@ -33,6 +33,7 @@ class RunFolder:
         start_by: float,
         about: dict[str, Any],
         warm: Sequence[tuple[Path, str]] = (),
+        in_place: Sequence[Path] = (),
     ) -> None:
         """Write the small inputs and the order. The supervisor copies the rest."""
         (self.path / records.RECORDS).mkdir(parents=True)
@@ -58,6 +59,7 @@ class RunFolder:
             "start_by": start_by,
             "copy": copy,
             "fill": fill,
+            "in_place": [str(path) for path in in_place] if len(plan.steps) > 1 else [],
             "warm": [(str(source.absolute()), _inside(name)) for source, name in warm],
         }
         self._create(records.ORDER, records.encode(order))

@@ -87,7 +87,7 @@ class Store:
 
         A run that was given up for lost still gets its result in, if its key has no other.
         """
-        ending = "state driver trusted host job started seconds codes complete reason warm"
+        ending = "state driver trusted folder host job started seconds codes complete reason warm"
         row = _row(run)
         values = {name: row[name] for name in ending.split()} | {"run": run.id, "claim": None}
 
@@ -128,11 +128,14 @@ class Store:
         if rows := [{"run": run, "asker": asker} for run in reused]:
             self.database.write(lambda c: c.execute(self._insert_reuse, rows), wait=wait)
 
-    def proven(self, setup: str) -> bool:
-        """Whether a set-up has had a success."""
+    def proven(self, setup: str, rules: Mapping[str, str] | None = None) -> bool:
+        """Whether a set-up has had a success: at all, or as read by these rules."""
         query = sa.select(runs.c.id).where(
             runs.c.setup == setup, runs.c.trusted == sa.true(), ~runs.c.imported, VALID
         )
+        if rules is not None:
+            read = readings.c.rules_key == _rules_key(rules), readings.c.outputs.is_not(None)
+            query = query.join(readings, readings.c.run == runs.c.id).where(*read)
         return self.database.read(lambda c: c.scalar(query.limit(1))) is not None
 
     def trust(self, setup: str, driver: str) -> None:
@@ -190,8 +193,12 @@ def run_row(run: Run) -> dict[str, Any]:
 
 
 def reading_row(run: str, reading: Reading) -> dict[str, Any]:
-    key = hashlib.sha256(json.dumps(reading.rules, sort_keys=True).encode()).hexdigest()
+    key = _rules_key(reading.rules)
     return vars(reading) | {"run": run, "rules_key": key, "reason": _plain(reading.reason)}
+
+
+def _rules_key(rules: Mapping[str, str]) -> str:
+    return hashlib.sha256(json.dumps(rules, sort_keys=True).encode()).hexdigest()
 
 
 def _row(run: Run) -> dict[str, Any]:

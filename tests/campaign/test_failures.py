@@ -139,6 +139,36 @@ def test_runs_get_the_bytes_that_were_hashed_though_the_case_is_edited(lab):
         assert (lab.folder / found.folder / "mesh").stat().st_size == 2**23
 
 
+def test_a_script_edited_between_two_steps_gives_no_result_under_the_old_key(lab):
+    post = lab.folder / "post.sh"
+    post.write_text("#!/bin/sh\n")
+    post.chmod(0o755)
+    lab.edit("command = [", "steps = [[").edit('cells }}"]', 'cells }}"], ["./post.sh"]]')
+    lab.hook(f"echo 'echo 7 7 7 >> out.dat' >> '{post}'")
+    with pytest.raises(TowtankError, match=r"post\.sh has changed"):
+        lab.evaluate(GOOD)
+    lab.hook("")
+    post.write_text("#!/bin/sh\n")
+    assert lab.evaluate(GOOD)[0].outputs["g"] == 0
+
+
+def test_a_wrong_rule_stops_the_campaign_though_the_solver_is_known_to_work(lab):
+    lab.evaluate(GOOD)
+    lab.edit('column = "g"', 'column = "typo"').edit("budget = 8", "budget = 30")
+    with pytest.raises(TowtankError, match="10 designs failed"):
+        lab.campaign().run()
+
+
+def test_a_new_rule_that_fails_on_every_run_is_refused_and_a_dropped_one_mends_runs(lab):
+    lab.hook('[ "$x" = 0.25 ] || echo 1 > side')
+    failed = lab.add("outputs", 's = { file = "side" }').campaign().run().failed
+    with pytest.raises(TowtankError, match="fail on every run"):
+        lab.edit('"side"', '"typo"').campaign().run()
+    result = lab.edit('s = { file = "typo" }', "").campaign().run()
+    assert result.best.design["x"] == 0.25
+    assert (result.evaluations, len(lab.launches())) == (8 + failed, 8)
+
+
 def test_launching_stops_when_a_tracked_file_changes(lab):
     library = lab.folder / "library.so"
     library.write_text("1")

@@ -118,6 +118,16 @@ def test_outputs_deleted_before_they_were_collected_are_no_failed_design(lab):
     assert (lab.campaign().run().failed, len(lab.launches())) == (0, 9)
 
 
+def test_a_receipt_is_found_after_the_runs_folder_has_moved(lab):
+    driver, _ = at_fourth_run(lab)
+    driver.kill()
+    lab.release()
+    wait_for(lambda: len(list(lab.folder.glob("runs/*/.towtank/receipt.json"))) == 4)
+    (lab.folder / "runs").rename(lab.folder / "scratch")
+    lab.edit('name = "lab"', 'runs = "scratch"').campaign().run()
+    assert len(lab.launches()) == 8
+
+
 def test_a_run_that_nobody_asks_for_again_is_still_collected(lab):
     lab.hold()
     evaluation = lab.start("eval", lab.table((0.77, 0)))

@@ -68,11 +68,12 @@ def test_export_and_import_move_results_and_are_safe_to_repeat(make_lab, store_u
 
 def test_results_from_before_towtank_are_imported_and_marked(lab):
     table = lab.folder / "old.csv"
-    table.write_text("x;y;F;g\n0,1;0,2;7,5;1\n")
-    assert [cache(lab, "import", table)["new"] for _ in range(2)] == [1, 0]
-    (found,) = lab.evaluate(A)
+    table.write_text("x;y;F;g;status\n0,1;0,2;7,5;1;ok\n0,3;0,4;;;failed\n")
+    assert [cache(lab, "import", table)["new"] for _ in range(2)] == [2, 0]
+    found, declared = lab.evaluate(A, B)
+    assert declared.reason == "failed, as imported from old.csv, row 3"
     assert (found.outputs, lab.launches()) == ({"f": 7.5, "g": 1.0}, [])
-    assert cache(lab, "stats")["runs"]["imported"] == 1
+    assert cache(lab, "stats")["runs"]["imported"] == 2
 
 
 def test_prune_touches_only_large_files_inside_its_own_runs(make_lab, tmp_path):

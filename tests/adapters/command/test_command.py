@@ -147,6 +147,14 @@ def test_data_named_by_its_full_path_counts_only_if_tracked_and_the_user_is_told
     assert hashed(mine) == hashed(yours)
 
 
+def test_a_mesh_named_by_its_full_path_counts_without_being_tracked(tmp_path):
+    def key(mesh):
+        write(tmp_path, {"hull.msh": mesh})
+        return hashed(make(tmp_path, command=["cat", str(tmp_path / "hull.msh")], **OUT))
+
+    assert key("1") != key("22")
+
+
 def test_only_what_a_run_is_given_shapes_its_key(tmp_path):
     def adapter(n, unused, **more):
         parameters = {"n": n, "unused": unused}
