@@ -10,7 +10,6 @@ from pydantic import BaseModel, Field, PositiveFloat
 
 from adapters.adapter import Adapter, Context, Design, Settings, SetupError, Shape, Value
 from adapters.command.solver import Identity
-from adapters.command.sources import imported_files, module_files
 from adapters.hull.family import Limit, body_plan, change_limit, refuse_breaches, sonar_limit
 from adapters.hull.generated import generated_hull
 from adapters.hull.geometry import (
@@ -28,6 +27,8 @@ from adapters.outputs import Output
 from adapters.plan import PLACEHOLDERS, InputFile, Plan, Step
 
 _SOLVER, _HULL, _RESULT = "adapters.hull.solver", "hull.x", "resistance.json"
+# Stands for the solver in the key, so that an upgrade keeps the cache. Raise it if results change.
+_VERSION = "1"
 _OUTPUTS = {name: Output(file=_RESULT, key=name) for name in OUTPUTS}
 
 
@@ -71,10 +72,6 @@ class HullAdapter(Adapter):
                 raise SetupError("sonar", f"on the original hull, {limit.breach}")
         self._solver = Identity(settings, context)
         self._solver.track(settings.track)
-        if settings.version is None:
-            root = Path(__file__).parents[2]
-            for name, path in imported_files(module_files(_SOLVER, root), root, "adapters").items():
-                self._solver.add(f"module {name}", path, "adapter")
 
     def build(self, design: Design) -> tuple[Array, list[Limit]]:
         """A design's hull in metres, and how it stands to each geometric limit."""
@@ -107,7 +104,7 @@ class HullAdapter(Adapter):
         return [f"--{name}={getattr(self.settings, name)!r}" for name in names]
 
     def identity(self) -> Mapping[str, str]:
-        return self._solver.parts
+        return {"thin-ship solver": _VERSION, **self._solver.parts}
 
     def outside_files(self) -> Sequence[Path]:
         return self._solver.files

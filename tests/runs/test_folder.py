@@ -1,12 +1,10 @@
 import json
-import shutil
-from pathlib import Path
 
 import pytest
 
 from adapters.plan import InputFile
 from orchestrator.errors import TowtankError
-from orchestrator.runs import Liveness, RunFolder, records
+from orchestrator.runs import records
 from tests.runs.bench import prepared
 
 
@@ -19,17 +17,6 @@ def test_the_tail_is_bounded_and_shows_both_streams(tmp_path):
     (folder.path / "stderr.log").write_text("diverged\n")
     assert [log.name for log in folder.logs()] == ["stdout.log", "stderr.log"]
     assert folder.log_tail(3) == "step 98\nstep 99\ndiverged"
-
-
-@pytest.mark.parametrize("number", range(1, records.FORMAT + 1))
-def test_a_folder_of_every_format_is_read(tmp_path, number):
-    frozen = Path(__file__).with_name("frozen") / f"format-{number}"
-    folder = RunFolder(shutil.copytree(frozen, tmp_path / "r"))
-    (folder.path / "records").rename(folder.path / ".towtank")  # a name that git is told to ignore
-    receipt = folder.receipt()
-    assert (receipt.ending, receipt.codes, receipt.complete) == ("exited", ((0, 0),), True)
-    assert (folder.start().host, folder.start().job, folder.log_tail()) == ("n1", "41", "f = 1.5")
-    assert Liveness().fate(folder).state == "ended"
 
 
 def test_a_file_that_was_removed_or_cut_after_the_run_is_noticed(slot, tmp_path):

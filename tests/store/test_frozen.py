@@ -50,6 +50,12 @@ def test_the_current_formats_are_frozen():
     assert str(newest) in [path.name for path in FROZEN]
 
 
+def test_the_run_folders_tell_how_their_runs_ended(folder):
+    for run in Campaign.load(folder).run_folders():
+        assert (run.receipt().ending, run.start().host, run.lost_file()) == ("exited", "node", None)
+        assert run.path.name.endswith(run.about()["id"][:12])
+
+
 def test_the_journal_resumes(folder):
     edit(folder, "budget = 2", "budget = 3")
     campaign = Campaign.load(folder)

@@ -104,8 +104,7 @@ def test_inputs_are_the_same_bytes_on_every_machine(tmp_path):
 def test_the_key_and_the_set_up_follow_what_matters(tmp_path):
     first, other = adapter(tmp_path), adapter(tmp_path / "elsewhere")
     assert (first.identity(), first.setup()) == (other.identity(), other.setup())
-    assert "module adapters.hull.michell" in first.identity()
-    assert adapter(tmp_path, version="1").identity() == {"version": "1"}
+    assert adapter(tmp_path, version="1").identity() != first.identity()
     for keys in ({"grid": 2}, {"froude": 0.3}, {"scale": 2}, {"patches": {"a": PATCH | {"p": 2}}}):
         changed = adapter(tmp_path, **keys)
         assert changed.setup() != first.setup()

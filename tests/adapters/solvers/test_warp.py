@@ -162,19 +162,17 @@ def test_the_recorded_run(make, shared_data, tmp_path):
     assert outputs["wave_cut_resistance"] == 11.8393927
 
 
-# WARP is not in Debian, so CI cannot have it: the test exists only where it is named.
-if os.environ.get("TOWTANK_WARP"):
+@pytest.mark.skipif(not os.environ.get("TOWTANK_WARP"), reason="TOWTANK_WARP names no program")
+@pytest.mark.slow
+def test_the_real_program(shared_data, tmp_path):
+    shutil.copytree(shared_data / "dtmb5415", tmp_path / "case")
+    program = ('["L2-Sea"]', f'["{os.path.realpath(os.environ["TOWTANK_WARP"])}"]')
+    campaign = Campaign.load(example("warp-14", tmp_path / "case", program))
+    design = {"x": [0.3, -0.5, *[0.1] * 12]}
+    original, changed = campaign.evaluate([{"x": [0.0] * 14}, design], level="G7")
+    assert original.outputs["resistance"] == approx(48.9338, abs=0.005)
+    assert abs(changed.outputs["resistance"] - 48.9338) > 0.5
 
-    @pytest.mark.slow
-    def test_the_real_program(shared_data, tmp_path):
-        shutil.copytree(shared_data / "dtmb5415", tmp_path / "case")
-        program = ('["L2-Sea"]', f'["{os.path.realpath(os.environ["TOWTANK_WARP"])}"]')
-        campaign = Campaign.load(example("warp-14", tmp_path / "case", program))
-        design = {"x": [0.3, -0.5, *[0.1] * 12]}
-        original, changed = campaign.evaluate([{"x": [0.0] * 14}, design], level="G7")
-        assert original.outputs["resistance"] == approx(48.9338, abs=0.005)
-        assert abs(changed.outputs["resistance"] - 48.9338) > 0.5
-
-        ours = [limit.excess for limit in campaign.level().adapter.limits(design)[1:]]
-        theirs = [value for name, value in changed.outputs.items() if name.endswith("_constraint")]
-        assert ours == approx(theirs, abs=0.01)
+    ours = [limit.excess for limit in campaign.level().adapter.limits(design)[1:]]
+    theirs = [value for name, value in changed.outputs.items() if name.endswith("_constraint")]
+    assert ours == approx(theirs, abs=0.01)
