@@ -38,24 +38,30 @@ def log_improvement(mean: Array, deviation: Array, bar: float) -> Array:
     )
 
 
-def improving(model: Surrogate, bar: float | None, rng: np.random.Generator, apart: float) -> Pool:
+def improving(
+    model: Surrogate, bar: float | None, rng: np.random.Generator, apart: float, doubt: float = 1.0
+) -> Pool:
     """By expected improvement and the chance to be feasible, or without a `bar` by that alone.
 
-    Candidates keep `apart` times the region's width from the finest level's runs.
+    Candidates keep `apart` times the region's width from the finest level's runs, and `doubt`
+    multiplies the model's uncertainty.
     """
     runs = model.region.runs
     taken = model.to_z(runs.u[runs.level == model.levels[-1]])
     least = apart * float(np.linalg.norm(model.upper - model.lower))
 
     def gain(z: Array) -> Array:
-        return np.zeros(len(z)) if bar is None else log_improvement(*model.predict(z), bar)
+        if bar is None:
+            return np.zeros(len(z))
+        mean, deviation = model.predict(z)
+        return log_improvement(mean, doubt * deviation, bar)
 
     def score(z: Array) -> Array:
         return np.asarray(gain(z) + model.log_chance(z) - 1e30 * (cdist(z, taken).min(1) < least))
 
     if bar is None and not model.restricted:
         return _search(model, lambda z: cdist(z, model.to_z(runs.u)).min(axis=1), [], rng)
-    goals = [] if bar is None else [(gain, 0.3)]
+    goals: list[tuple[Score, float]] = [] if bar is None else [(gain, 0.3)]
     if goals and model.restricted and model.region.local:
         # Along a limit the improvement has a narrow ridge, which the mean leads on to.
         goals.insert(0, (lambda z: -model.mean(z), 1.0))

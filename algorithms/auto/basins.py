@@ -31,7 +31,7 @@ class Descent:
 
     def advance(self, rng: np.random.Generator) -> None:
         runs = self._runs
-        origin, lead, seen, strikes = self._note.get("descent") or (None, None, 0, 0)
+        origin, lead, seen, strikes = self._note.get("descent") or (0, None, 0, 0)
         if lead is not None:
             old, fresh = runs[np.arange(seen)], np.arange(seen, len(runs))
             reach = _reach(old, lead)
@@ -50,7 +50,7 @@ class Descent:
 
     @property
     def radius(self) -> float:
-        """As far as the nearest few runs: it shrinks as they gather, and grows as the lead moves."""
+        """To the nearest few runs: it shrinks as they gather, and grows as the lead moves."""
         distances = np.sort(self._runs.distances(self._runs.u[self.lead]))
         crowd = distances[min(len(distances) - 1, self._runs.u.shape[1] + 2)] or 0.5
         return float(min(crowd, 0.5, _reach(self._runs, self.lead) / 2))

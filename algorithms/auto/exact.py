@@ -18,7 +18,6 @@ from algorithms.auto.surrogate import Surrogate
 from algorithms.problem import Array, Request
 
 ZOOMS = (0.2, 0.06, 0.02)  # half widths of the boxes round the best run
-END_GAME = 0.08  # the last share of the budget, which goes to the best basin
 POLISH = 0.08  # the share of descent steps that go on refining a settled best
 COARSE_PER_FINEST = 2.0  # the most that coarse runs cost between two on the finest level
 
@@ -29,14 +28,13 @@ def requests(now: Situation) -> Iterator[Request]:
         yield from _placed(now, model, _unknown(now, model), finest=now.confirmation_due(1.0))
         return
     descent = Descent(now.fine, now.note)
-    ending = now.history.spendable < END_GAME * now.history.budget
     confirm = now.confirmation_due(COARSE_PER_FINEST)
     settled = descent.best_is_settled
     # In many dimensions a look at the whole box seldom pays.
     looks = min(0.35, 1.4 / now.problem.dimension) * (1.6 if settled else 1.0)
     descending = False
-    if confirm or (ending and not settled) or now.rng.random() > looks:
-        descending = not settled or not (ending or now.rng.random() < POLISH)
+    if confirm or (now.ending and not settled) or now.rng.random() > looks:
+        descending = not settled or not (now.ending or now.rng.random() < POLISH)
         if descending:
             descent.advance(now.rng)
         model, apart = _near(now, descent), 0.003

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from algorithms.auto.acquisition import improving, lowest, worth
 from algorithms.auto.regions import MOST_RUNS, local_size, neighbourhood
@@ -16,20 +17,18 @@ from algorithms.problem import Array, Request
 OFFSET = 1e-6
 STEEPER = 30.0
 RIVALS = 24
+DOUBTS = (1.5, 4.0)  # factors on the model's uncertainty
+CROWD = 0.05  # of the region's diagonal
 COARSE_PER_FINEST = 8.0
 
 
 def probe(now: Situation, model: Surrogate) -> Iterator[Request]:
-    """Once, if the fitted noise could reorder the best few runs: a run right beside the best.
+    """Once, if noise is suspected: a run right beside the best.
 
     No fit can tell noise from fine detail, but this one run does.
     """
-    few = now.problem.dimension + 2
-    if "twin" in now.note or len(now.fine) < min(2 * few, 12) or len(model.good) < 12:
-        return
-    values = np.sort(now.fine.value)
-    best, other = model.warp(values[[0, min(few, len(values) // 2)]])
-    if other > best and model.objective.noise[-1] > max(0.1 * (other - best), 1e-5):
+    enough = len(now.fine) >= 7 and len(model.good) >= 12
+    if "twin" not in now.note and enough and _suspect(now.fine, model):
         for row in now.fine.order[:3].tolist():
             now.note["twin"] = row
             yield Request(_twin(now.fine.u[row]), now.finest)
@@ -49,15 +48,14 @@ def is_noisy(now: Situation) -> bool:
 
 def requests(now: Situation) -> Iterator[Request]:
     """Runs that tell most, for their cost, about which of the plausible optima is the true one."""
-    model = best_model(now) if now.rng.random() < 0.6 else now.whole()
+    # A fit is surer than it should be of a basin that had bad luck, so half of the steps doubt it.
+    doubting = not now.ending and now.rng.random() < 0.5
+    model = now.whole() if doubting else best_model(now)
     best = lowest(model, now.rng).z[0]
     now.note["centre"] = np.round(model.to_unit(best), 6).tolist()
     if now.confirmation_due(COARSE_PER_FINEST):
         yield Request(model.to_unit(best), now.finest)
-    pool = improving(model, float(model.mean(best[None])[0]), now.rng, 0.0)
-    # Gumbel's trick draws the rivals in proportion to their expected improvement.
-    drawn = np.argsort(-pool.score - now.rng.gumbel(size=len(pool.z)))[:RIVALS]
-    rivals = pool.z[np.append(0, drawn)]
+    rivals = _rivals(model, best, DOUBTS[doubting], now.rng)
     # A minimum is located by its flanks, which lie beyond the rivals.
     flanks = np.clip(2 * rivals[::2] - best, model.lower, model.upper)
     sources = np.vstack([rivals, flanks, best])
@@ -88,6 +86,26 @@ def best_model(now: Situation) -> Surrogate:
         return near
     reach = distances[size * 2 // 3]
     return min((whole, near), key=lambda model: model.surprise_within(reach))
+
+
+def _rivals(model: Surrogate, best: Array, doubt: float, rng: np.random.Generator) -> Array:
+    """Points that may yet beat `best`, drawn in proportion to their expected improvement."""
+    pool = improving(model, float(model.mean(best[None])[0]), rng, 0.0, doubt)
+    # Candidates crowd round the best, which must not outvote the few in another basin.
+    crowds = (cdist(pool.z, pool.z) < CROWD * np.linalg.norm(model.upper - model.lower)).sum(axis=1)
+    drawn = np.argsort(np.log(crowds) - pool.score - rng.gumbel(size=len(crowds)))
+    return np.asarray(pool.z[np.append(0, drawn[:RIVALS])])
+
+
+def _suspect(fine: Runs, model: Surrogate) -> bool:
+    """Whether the fitted noise could reorder the best few, or close runs have failed to gain."""
+    few = min(fine.u.shape[1] + 2, len(fine) // 2)
+    best, other = model.warp(np.sort(fine.value)[[0, few]])
+    if other > best and model.objective.noise[-1] > max(0.1 * (other - best), 1e-5):
+        return True
+    distances = fine.distances(fine.u[fine.order[0]])
+    misses = (distances[fine.order[0] + 1 :] < 0.1).sum()
+    return bool(other > best and misses >= 4 and np.sort(distances)[1] > 1e-3)
 
 
 def _twin(u: Array) -> Array:

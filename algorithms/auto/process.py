@@ -102,9 +102,8 @@ class Process:
         """The negative log density of these values, each predicted from all the others."""
         precision = (solve(self._known, np.eye(len(self.y))[:, rows]) ** 2).sum(axis=0)
         variance = self.amplitude[0] ** 2 / precision
-        return (
-            np.asarray(np.log(variance) + (self._weights[rows, 0] / precision) ** 2 / variance) / 2
-        )
+        residuals = self._weights[rows, 0] / precision
+        return np.asarray((np.log(variance) + residuals**2 / variance) / 2)
 
     def surprise(self, count: int) -> float:
         """The negative log density of the last values, given all before them."""

@@ -17,6 +17,7 @@ from algorithms.problem import Array, Problem
 
 MOST_COARSE_RUNS = 600
 OWN_FAILURES = 4
+END_GAME = 0.08  # the last share of the budget, which goes to the best basin
 
 
 class Situation:
@@ -46,6 +47,10 @@ class Situation:
         """The best run on the finest level, or else on any."""
         runs = self.fine if len(self.fine) else self.runs
         return np.asarray(runs.u[runs.order[0]])
+
+    @property
+    def ending(self) -> bool:
+        return self.history.spendable < END_GAME * self.history.budget
 
     def review_levels(self) -> None:
         """Drop the levels that mislead, and take back those that no longer seem to."""
