@@ -75,7 +75,8 @@ def family_setup(family: Family, context: Context) -> dict[str, str]:
     ends = np.cumsum([np.size(start) for start in context.start.values()])
     arrays = zip(context.start, np.split(family.modes, ends[:-1]), strict=True)
     named = {"hull": family.original} | {f"mode of {name}": modes for name, modes in arrays}
-    return {name: hashlib.sha256(array.tobytes()).hexdigest() for name, array in named.items()}
+    # Adding zero turns -0 into 0: which of them a rounded sine gives depends on the CPU.
+    return {name: hashlib.sha256((a + 0.0).tobytes()).hexdigest() for name, a in named.items()}
 
 
 def _check_surface(nodes: Array, waterline: float) -> None:
