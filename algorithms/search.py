@@ -6,6 +6,7 @@ import math
 from bisect import insort
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -16,6 +17,7 @@ from algorithms.events import Event, decode, encode
 from algorithms.method import History, ModelMethod, Observation
 from algorithms.problem import Array, Outcome, Problem, Request
 from algorithms.registry import make_method
+from algorithms.threads import one_thread
 
 __all__ = ["Event", "Search", "Trial"]
 
@@ -94,14 +96,15 @@ class Search:
     def ask(self, n: int = 1) -> list[Trial]:
         """Up to n trials, each followed by those it yields. None, with none pending, is the end."""
         first = len(self.trials)
-        for _ in range(n):
-            request = self._next()
-            if request is not None and self._fits(request.level, self._reserve):
-                self._issue(request, "method")
-                continue
-            if not self.history.pending:
-                self._close(request)
-            break
+        with self._threads():
+            for _ in range(n):
+                request = self._next()
+                if request is not None and self._fits(request.level, self._reserve):
+                    self._issue(request, "method")
+                    continue
+                if not self.history.pending:
+                    self._close(request)
+                break
         return self.trials[first:]
 
     def tell(
@@ -138,7 +141,8 @@ class Search:
 
     def best(self) -> Trial | None:
         """The method's choice among the feasible designs evaluated on the finest level."""
-        return self._feasible[self.method.pick(self._ranking)] if self._ranking else None
+        with self._threads():
+            return self._feasible[self.method.pick(self._ranking)] if self._ranking else None
 
     def restore(self, events: Sequence[Event]) -> bool:
         """Rebuild from events. False if the method took another path, and was begun anew."""
@@ -169,6 +173,9 @@ class Search:
         self._reserve = self._cost(self.problem.finest) if confirms else Decimal(0)
         for trial in self.trials:
             trial.askers.clear()
+
+    def _threads(self) -> AbstractContextManager[object]:
+        return one_thread() if self.fitted else nullcontext()
 
     def _cost(self, level: int) -> Decimal:
         return Decimal(repr(float(self.problem.levels[level].cost)))

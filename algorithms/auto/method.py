@@ -64,7 +64,8 @@ class Auto(ModelMethod):
         yield from self._opening.spread(now)
         if now.runs.ok.sum() > 1:
             yield from (noisy if noisy.is_noisy(now) else exact).requests(now)
-        for level in (*now.usable, *range(now.finest)):
+        dropped = now.note.get("dropped", ())
+        for level in (*now.usable, *(k for k in range(now.finest) if k not in dropped)):
             yield Request(self._opening.point(now.everything, level), level)
 
     def _situation(self, pending: Sequence[Request] = ()) -> Situation:

@@ -55,7 +55,7 @@ class Opening:
         affordable = now.history.budget / self._problem.levels[level].cost
         wanted = min(2 * dimension + 3, dimension + 8, max(3, affordable / 4))
         if level != now.finest:
-            wanted = min(3 * dimension + 3, affordable / 10)
+            wanted = min(3 * dimension + 3, dimension + 13, affordable / 10)
         here = runs[(runs.level == level) | (runs.prior & (runs.level > level))]
         if (
             len(here) < wanted

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from algorithms.method import ModelMethod
 from algorithms.problem import Array, Outcome
 from algorithms.registry import METHODS, method_class
+from algorithms.threads import one_thread
 from orchestrator.campaign.history import Entry
 from orchestrator.errors import TowtankError
 from orchestrator.report.charts import drawing
@@ -71,7 +72,8 @@ def _sample(record: Record) -> list[Entry]:
 
 def _predict(record: Record, model: ModelMethod, u: Array) -> tuple[Array, Array]:
     try:
-        mean, uncertainty = model.predict(u)
+        with one_thread():
+            mean, uncertainty = model.predict(u)
     except (ArithmeticError, ValueError) as error:
         raise LeftOut(f"it cannot be fitted: {error}") from None
     if not (np.abs([mean, uncertainty]) < drawing.LARGEST).all():

@@ -1,0 +1,136 @@
+"""What `auto` promises beyond the contract of every method."""
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+from scipy.spatial.distance import pdist
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from algorithms import minimize
+from algorithms.auto import Auto
+from algorithms.auto.acquisition import log_improvement
+from algorithms.auto.kernel import Kernel, Points, priors
+from algorithms.auto.process import misfit
+from algorithms.auto.values import BENDS, Warp
+from algorithms.problem import FAILED, Outcome
+from tests.algorithms.driving import OPTIMUM, begin, best_value, bowl, drive, make_problem
+
+
+def sample(levels, count=18):
+    rng = np.random.default_rng(levels)
+    points = Points(rng.uniform(-1, 1, (count, 3)), np.arange(count) % levels)
+    theta = priors(3, levels)[0] + 0.3 * rng.normal(size=priors(3, levels).shape[1])
+    theta[-levels:] = -4
+    return points, theta, rng
+
+
+@pytest.mark.parametrize("levels", [1, 3])
+def test_the_likelihood_has_the_gradient_that_differences_give(levels):
+    points, theta, rng = sample(levels)
+    y = rng.normal(size=(18, 2))
+    differences = approx_fprime(theta, lambda t: misfit(t, points, y, levels)[0], 1e-6)
+    assert misfit(theta, points, y, levels)[1] == pytest.approx(differences, abs=1e-3)
+
+
+@pytest.mark.parametrize("levels", [1, 3])
+def test_the_kernel_is_a_covariance(levels):
+    points, theta, _ = sample(levels)
+    kernel = Kernel(theta, 3, levels)
+    covariance = kernel(points, points)
+    assert covariance == pytest.approx(covariance.T)
+    assert np.linalg.eigvalsh(covariance).min() > 0
+    assert kernel.variance(points) == pytest.approx(covariance.diagonal())
+
+
+def test_expected_improvement_is_exact_and_stays_ordered_far_in_the_tail():
+    means = np.array([-1.0, 0.0, 1.0, 40.0, 400.0])
+    logs = log_improvement(means, np.ones(5), 0.0)
+    assert np.exp(logs[:3]) == pytest.approx([1.0833155, 0.3989423, 0.0833155])
+    assert np.isfinite(logs).all()
+    assert (np.diff(logs) < 0).all()
+
+
+@pytest.mark.parametrize("bend", range(len(BENDS)))
+def test_a_warp_can_be_undone(bend):
+    values = np.array([3.0, 4.0, 9.0, 250.0])
+    warp = Warp(values, np.zeros(4, np.intp), bend)
+    assert warp.undo(warp.y) == pytest.approx(values)
+
+
+def test_a_helpful_level_is_kept_and_does_most_runs():
+    search = drive(begin(make_problem(costs=(0.1, 1)), "auto", 16))
+    assert not search.history.note.get("dropped")
+    assert np.mean([trial.level == 0 for trial in search.trials]) > 0.5
+    assert best_value(search) < 1e-4
+
+
+def test_an_unrelated_level_is_dropped():
+    def solver(x, level):
+        return bowl(x) if level else Outcome(np.sin(9 * x[0] + 1) * np.cos(7 * x[1]))
+
+    search = drive(begin(make_problem(costs=(0.1, 1)), "auto", 25), solver)
+    assert search.history.note["dropped"] == [0]
+    assert all(trial.level == 1 for trial in search.trials[-10:])
+    assert best_value(search) < 1e-4
+
+
+def test_workers_are_given_different_designs_at_once():
+    search = drive(begin(make_problem(costs=(1,)), "auto", 9, workers=8), lambda x, k: bowl(x))
+    search.limit(40, 8)
+    trials = search.ask(8)
+    assert len(trials) == 8
+    assert pdist([trial.x for trial in trials]).min() > 1e-4
+
+
+def test_noise_is_noticed_and_a_lucky_run_is_not_the_answer():
+    rng = np.random.default_rng(0)
+
+    def solver(x, level):
+        return Outcome(bowl(x).value + 0.02 * rng.normal())
+
+    search = drive(begin(make_problem(costs=(1,)), "auto", 40), solver)
+    assert search.history.note["noisy"]
+    lucky = np.array([0.55, 0.45])
+    search.learn(lucky, 0, Outcome(min(t.observation.outcome.value for t in search.trials) - 1e-3))
+    assert np.abs(search.best().x - OPTIMUM).max() < 0.1
+
+
+def test_an_exact_kink_is_not_taken_for_noise():
+    def solver(x, level):
+        return Outcome(np.abs(x - OPTIMUM).sum())
+
+    search = drive(begin(make_problem(costs=(1,)), "auto", 40), solver)
+    assert not search.history.note.get("noisy")
+    assert best_value(search) < 0.02
+
+
+def test_the_search_follows_the_edge_of_failure():
+    def solver(x, level):
+        return FAILED if x[0] > 0.6 else bowl(x)
+
+    search = drive(begin(make_problem(costs=(1,)), "auto", 40), solver)
+    assert best_value(search) < 1.6 * bowl(np.array([0.6, 0.3625])).value
+
+
+def test_an_optimum_on_a_curved_constraint_is_reached():
+    result = minimize(sum, [(-2, 2)] * 3, budget=30, constraints=[lambda x: x @ x - 1])
+    assert result.fun == pytest.approx(-np.sqrt(3), abs=0.01)
+
+
+def test_the_teams_results_replace_the_opening():
+    search = begin(make_problem(costs=(1,)), "auto", 4)
+    for x in np.random.default_rng(1).random((20, 2)):
+        search.learn(x, 0, bowl(x))
+    assert best_value(search) > 1e-3
+    assert best_value(drive(search, lambda x, k: bowl(x))) < 1e-5
+
+
+def test_fits_keep_to_one_thread_and_leave_the_users_setting(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    during = []
+    monkeypatch.setattr(Auto, "propose", lambda self: during.append(threads()))
+    with threadpool_limits(2):
+        begin(make_problem(), "auto", 4).ask()
+        assert (during, threads()) == ([{1}], {2})
