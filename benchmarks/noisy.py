@@ -1,6 +1,7 @@
 """The noisy problems of Pellegrini et al.: median errors at a budget of 40 + 5D.
 
 python benchmarks/noisy.py --methods auto mf-srbf --seeds 25
+python benchmarks/noisy.py --methods optuna-tpe smt-mfk                      # the extra `peers`
 python benchmarks/noisy.py --methods mf-srbf --problems all --levels 1 2 3     # their Table 2
 python benchmarks/noisy.py --methods mf-srbf:variant=RS --problems Paciorek --levels 2
 """
@@ -13,6 +14,7 @@ import time
 from typing import Any
 
 import numpy as np
+from noisy_peers import PEERS
 
 from algorithms.method import ModelMethod
 from algorithms.problem import Box, Level, Outcome, Problem
@@ -49,6 +51,9 @@ def parse(method: str) -> tuple[str, dict[str, Any]]:
 
 def solve(noisy: Noisy, method: str, seed: int) -> list[float]:
     """E_x, E_f, E_t and |E_p| in percent, then the number of runs on each level."""
+    if method in PEERS:
+        x, counts = PEERS[method](noisy, seed)
+        return [*(100 * np.array(errors(noisy, x))), np.nan, *counts]
     name, options = parse(method)
     box = Box(*noisy.bounds.T, noisy.bounds.mean(axis=1))
     search = Search(Problem(box, tuple(map(Level, noisy.costs))), name, seed, options)
