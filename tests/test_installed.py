@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -62,6 +63,6 @@ def test_every_case_checks_or_names_what_the_user_must_supply(towtank, tmp_path)
         call(towtank, "init", name, name, cwd=tmp_path)
         done = call(towtank, "check", name, cwd=tmp_path, check=False)
         assert done.returncode == (0 if name in COMPLETE else 2), done.stderr
-        assert name in COMPLETE or "campaign.toml: solver." in done.stderr
+        assert name in COMPLETE or re.search(r"campaign\.toml: (levels\S+)?solver\.", done.stderr)
     for name in ("command", "python"):
         assert json.loads(call(towtank, "run", name, "--json", cwd=tmp_path).stdout)["best"]
