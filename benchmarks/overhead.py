@@ -5,6 +5,7 @@ python -m benchmarks.overhead --scale   the same at 2,000 and at 20,000 evaluati
 python -m benchmarks.overhead --peers   with Dakota, libEnsemble and Optuna (the extra `peers`)
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -54,33 +55,25 @@ def raw_dask(folder: Path, count: int) -> None:
         client.gather(client.map(solve, [n / count for n in range(count)], folder=str(folder)))
 
 
-def timed(runner: Runner, count: int) -> float:
-    with tempfile.TemporaryDirectory() as scratch:
-        solver = Path(scratch, "solve.sh")
-        solver.write_text(SOLVER)
-        solver.chmod(0o755)
-        began = time.perf_counter()
-        runner(Path(scratch), count)
-        return time.perf_counter() - began
+def timed(runner: Runner, count: int, scratch: str) -> float:
+    """Folders are kept until the end, since deleting them slows the disk for the next runner."""
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    (folder / "solve.sh").write_text(SOLVER)
+    (folder / "solve.sh").chmod(0o755)
+    os.sync()
+    began = time.perf_counter()
+    runner(folder, count)
+    return time.perf_counter() - began
 
 
-def each(runner: Runner, count: int) -> float:
-    return 1000 * (timed(runner, count) - timed(runner, 100)) / (count - 100)
+def each(runner: Runner, count: int, scratch: str) -> float:
+    return 1000 * (timed(runner, count, scratch) - timed(runner, 100, scratch)) / (count - 100)
 
 
-def main() -> None:
-    if "--scale" in sys.argv:
-        for count in (2000, 20_000):
-            print(f"{count} evaluations: {each(towtank, count):.2f} ms each")
-        return
-    runners: list[Runner] = [towtank, raw_dask]
-    if "--peers" in sys.argv:
-        from benchmarks.overhead_peers import PEERS
-
-        runners += PEERS
+def side_by_side(runners: list[Runner], scratch: str) -> None:
     for runner in runners:
-        timed(runner, 10)  # imports and caches
-    rounds = [[each(runner, 700) for runner in runners] for _ in range(5)]
+        timed(runner, 10, scratch)  # imports and caches
+    rounds = [[each(runner, 700, scratch) for runner in runners] for _ in range(5)]
     for runner, times in zip(runners, zip(*rounds, strict=True), strict=True):
         spread = f"{min(times):.1f} to {max(times):.1f}"
         print(f"{runner.__name__}: {statistics.median(times):.1f} ms ({spread})")
@@ -90,6 +83,20 @@ def main() -> None:
         subprocess.run([TOWTANK, "--help"], check=True, capture_output=True)
         helps.append(time.perf_counter() - began)
     print(f"towtank --help: {statistics.median(helps):.2f} s")
+
+
+def main() -> None:
+    runners: list[Runner] = [towtank, raw_dask]
+    if "--peers" in sys.argv:
+        from benchmarks.overhead_peers import PEERS
+
+        runners += PEERS
+    with tempfile.TemporaryDirectory() as scratch:
+        if "--scale" in sys.argv:
+            for count in (2000, 20_000, 2000):
+                print(f"{count} evaluations: {each(towtank, count, scratch):.2f} ms each")
+        else:
+            side_by_side(runners, scratch)
 
 
 if __name__ == "__main__":

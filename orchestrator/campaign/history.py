@@ -46,6 +46,8 @@ class History:
         self.counts: Counter[str] = Counter()
         self._costs: dict[int, Decimal] = {}
         self._failed: dict[tuple[int, tuple[float, ...]], Entry] = {}
+        self._start: Entry | None = None
+        self._pending: set[Entry] = set()
         self._offset = 0
         self.add(events)
 
@@ -83,9 +85,11 @@ class History:
 
     def start(self) -> Entry | None:
         """The start design on the finest level, if it was evaluated there."""
-        place = len(self.begin["levels"]) - 1, self.begin.get("start")
-        found = (e for e in self.entries if (e.level, e.x) == place and e.value is not None)
-        return next(found, None)
+        return self._start
+
+    @property
+    def pending_cost(self) -> float:
+        return sum(entry.cost for entry in self._pending)
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -110,6 +114,7 @@ class History:
     def _asked(self, event: Event) -> None:
         x, level = event["x"], event["level"]
         self.entries.append(Entry(event["id"], level, x, event["cost"], event["origin"]))
+        self._pending.add(self.entries[-1])
         for stage in event.get("yields", ()):
             self.entries.append(Entry(len(self.entries), stage, x, 0.0, "yield"))
         self._charge(level, event["cost"])
@@ -120,12 +125,15 @@ class History:
         level = self.begin["levels"][entry.level]
         kept = {name: event[name] for name in _RECORDED if name in event}
         entry.evaluation = Evaluation(named(level["variables"], entry.x), level["name"], **kept)
+        self._pending.discard(entry)
         if event.get("free"):
             self._charge(entry.level, -entry.cost)
             entry.cost = 0.0
         if event["value"] is not None:
             entry.value = self.begin["sign"] * event["value"]
             entry.feasible = all(margin <= 0 for margin in event.get("constraints", ()))
+            if level is self.begin["levels"][-1] and entry.x == self.begin.get("start"):
+                self._start = self._start or entry
         if entry.feasible and level is self.begin["levels"][-1]:
             self.best = min(filter(None, (self.best, entry)), key=self._order)
         if entry.origin == "prior":

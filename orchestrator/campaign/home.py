@@ -145,7 +145,8 @@ class Home:
 
     def stop_token(self) -> str | None:
         """Changes with each `towtank stop`; whoever began before that stops."""
-        return (self._read("stop") or {}).get("token")
+        asked = os.access(f"{self.path}/stop", os.F_OK)  # quicker than a read that fails
+        return (self._read("stop") or {}).get("token") if asked else None
 
     def _holder(self, held: bool | None) -> dict[str, Any] | None:
         record = self._read("driver.json")

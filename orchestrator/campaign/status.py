@@ -72,7 +72,7 @@ def _evaluation(entry: Entry | None) -> Evaluation | None:
 
 def _seconds_left(history: History) -> float | None:
     """At this driver's pace so far, if the whole budget is used."""
-    done = history.cost - sum(entry.cost for entry in history.entries if not entry.evaluation)
+    done = history.cost - history.pending_cost
     gained = done - history.session.get("cost", 0.0)
     if not history.session or not history.budget or gained <= 0:
         return None

@@ -57,7 +57,7 @@ class Cache:
     def refuse_repeat(self, work: Work, found: Sequence[Run]) -> None:
         """A run whose outputs cannot be read any more is made again only on request."""
         for run in () if self._rerun_missing else found:
-            counts = _succeeded(run) or (run.trusted and run.complete and not work.ticket.retry)
+            counts = run.succeeded or (run.trusted and run.complete and not work.ticket.retry)
             if run.state == "done" and counts and run.reading(work.case.rules) is None:
                 lost = (
                     "was imported without its folder"
@@ -110,8 +110,8 @@ class Cache:
             run.folder = str(namesake)
         return RunFolder(Path(run.folder or ""))
 
-    def record(self, work: Work, run: Run, folder: RunFolder, receipt: Receipt) -> None:
-        """Store how an attempt ended, leaving the verdict in `run`."""
+    def record(self, work: Work, run: Run, folder: RunFolder, receipt: Receipt) -> bool:
+        """Store how an attempt ended, leaving the verdict in `run`. False if another was first."""
         level, case = work.level, work.case
         run.driver = self._session.id
         run.host, run.job, run.started = receipt.host, receipt.job, receipt.started
@@ -120,8 +120,7 @@ class Cache:
         ran = receipt.ending in ("exited", "timeout")
         if run.parent:
             cleanly = receipt.ending == "exited" and receipt.complete and not receipt.codes[-1][1]
-            self._record_stage(level, case, run, folder.path, ran, cleanly)
-            return
+            return self._record_stage(level, case, run, folder.path, ran, cleanly)
         run.seconds = receipt.seconds
         if receipt.cold_reason:
             run.warm = f"cold: {receipt.cold_reason}"
@@ -134,7 +133,7 @@ class Cache:
                     claimed = replace(claimed, driver=run.driver, started=run.started)
                     claimed.host, claimed.job = run.host, run.job
                     self._record_stage(stage, its_case, claimed, folder.path, ran, cleanly)
-        self._finish(level, run)
+        return self._finish(level, run)
 
     def lose(self, run: Run, reason: str) -> None:
         run.state, run.reason = "lost", reason
@@ -148,7 +147,7 @@ class Cache:
             case = finer.case_or_none(work.ticket.design)
             for whole in self._store.runs_of(case.key) if case else ():
                 folder = self.kept_folder(whole)
-                cleanly = any(reading.outputs is not None for reading in whole.readings)
+                cleanly = whole.succeeded
                 if folder and whole.state != "running" and stage_ended(level, folder, cleanly):
                     run = self._session.new_run(level, work.case, state="done", folder=str(folder))
                     run.parent, run.host, run.trusted = whole.parent or whole.id, whole.host, True
@@ -170,7 +169,7 @@ class Cache:
             # A colleague's chain may have stopped at a code that we accept.
             if receipt.complete or bad_exit(case, run):
                 run.readings = [read_run(level, case, run, folder.path)]
-        if _succeeded(run):
+        if run.succeeded:
             return
         if not bad_exit(case, run) and (lost := folder.lost_file()):
             run.state, run.reason, run.readings = "lost", f"{lost} was deleted after it ended", []
@@ -179,7 +178,7 @@ class Cache:
 
     def _record_stage(
         self, level: Level, case: Case, run: Run, folder: Path, ran: bool, cleanly: bool
-    ) -> None:
+    ) -> bool:
         """Only a success is kept: how a stage failed says little of a run of its own."""
         run.state, run.reason = "lost", "the finer run did not finish this stage"
         if ran and stage_ended(level, folder, cleanly):
@@ -187,19 +186,16 @@ class Cache:
             run.reason = reading.reason
             if reading.outputs is not None:
                 run.state, run.readings = "done", [reading]
-        self._finish(level, run)
+        return self._finish(level, run)
 
-    def _finish(self, level: Level, run: Run) -> None:
-        first = _succeeded(run) and level.setup_key not in self._proven
-        run.trusted = run.state != "lost" and (_succeeded(run) or self.proven(level))
-        self._store.finish(run)
+    def _finish(self, level: Level, run: Run) -> bool:
+        first = run.succeeded and level.setup_key not in self._proven
+        run.trusted = run.state != "lost" and (run.succeeded or self.proven(level))
+        recorded = self._store.finish(run)
         if first:
             self._store.trust(run.setup, self._session.id)
             self._proven.add(level.setup_key)
-
-
-def _succeeded(run: Run) -> bool:
-    return any(reading.outputs is not None for reading in run.readings)
+        return recorded
 
 
 def _as_strict(level: Level, run: Run) -> bool:

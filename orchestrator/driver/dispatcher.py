@@ -45,6 +45,7 @@ class Dispatcher:
         self._sent: dict[Path, Work] = {}
         self._answered: list[Ticket] = []
         self._reuses: list[str] = []
+        self._going_well = False  # the last run to end was a success
         self._ticked = self._looked = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -105,13 +106,14 @@ class Dispatcher:
         if not self._answered:
             self.alarm.check()
         self.session.check_stop()
-        if not self.alarm.error:
-            self._launch()
+        self._launch()
         with suppress(queue.Empty):
             notice = self._notices.get(wait and not self._answered, TICK)
             while True:
                 if notice and (work := self._sent.pop(notice.path, None)):
                     work.sent, work.since, work.next_look = False, time.monotonic(), 0.0
+                    if self._going_well:
+                        self._launch()  # the freed slot need not wait while its run is recorded
                     self._inspect(work)
                 notice = self._notices.get_nowait()
         if time.monotonic() - self._ticked >= TICK:
@@ -138,9 +140,9 @@ class Dispatcher:
         self._pools.check()
         self._ticked = time.monotonic()
 
-    def _resolve(self, work: Work) -> None:
+    def _resolve(self, work: Work, found: list[Run] | None = None) -> None:
         level, case = work.level, work.case
-        found = self._store.runs_of(case.key)
+        found = found or self._store.runs_of(case.key)
         work.seen = {run.id for run in found}
         running = next((run for run in found if run.state == "running"), None)
         if answer := self.cache.success(level, case, found):
@@ -177,6 +179,8 @@ class Dispatcher:
         self._watching[work] = None
 
     def _launch(self) -> None:
+        if self.alarm.error:
+            return
         adopted = Counter(
             work.level.spec.pool
             for work in self._watching
@@ -196,7 +200,7 @@ class Dispatcher:
     def _inspect(self, work: Work) -> None:
         run, folder = work.run, work.folder
         assert run and folder
-        receipt = _receipt(folder)
+        receipt, recorded = _receipt(folder), False
         if receipt is None:
             fate = self._watch.fate(run, folder, work.sent)
             if fate.state == "dead":
@@ -204,14 +208,16 @@ class Dispatcher:
             elif not self._ended_elsewhere(work, run):
                 return
         else:
-            self.cache.record(work, run, folder, receipt)
+            recorded = self.cache.record(work, run, folder, receipt)
             self._backlog.timed(work.level, run)
         del self._watching[work]
         self._sent.pop(folder.path, None)
         work.sent = False
+        self._going_well = run.succeeded
         if run.state == "lost":
             self.alarm.lost(work, run, receipt)
-        self._resolve(work)
+        alone = recorded and run.succeeded and self._store.stands_alone(run)
+        self._resolve(work, [run] if alone else None)
 
     def _ended_elsewhere(self, work: Work, run: Run) -> bool:
         """A colleague's folder may be closed to us, so the store is asked as well."""

@@ -79,6 +79,9 @@ def write_receipt(receipt: records.Receipt) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(records.RECEIPT)
+
+
+def flush_records() -> None:
     with suppress(OSError):  # not every file system can flush a folder
         _flush(records.RECORDS)
 

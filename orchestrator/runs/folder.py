@@ -36,7 +36,8 @@ class RunFolder:
         in_place: Sequence[Path] = (),
     ) -> None:
         """Write the small inputs and the order. The supervisor copies the rest."""
-        (self.path / records.RECORDS).mkdir(parents=True)
+        self.path.mkdir(parents=True, exist_ok=True)
+        (self.path / records.RECORDS).mkdir()
         for folder in sorted({*plan.folders, *(name.rpartition("/")[0] for name in plan.files)}):
             if folder:
                 (self.path / _inside(folder)).mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import TowtankError
-from orchestrator.runs import processes, records
+from orchestrator.runs import files, processes, records
 from orchestrator.runs.attempt import Attempt, Post
 from orchestrator.runs.environment import this_job, without_secrets
 from orchestrator.runs.folder import RunFolder
@@ -54,9 +54,10 @@ def serve(placement: Placement) -> None:
             fault = ""
         except (OSError, ValueError, TowtankError) as error:
             fault = f"{host} cannot work in the run folder: {error}"
-        os.chdir("/")
         with suppress(BrokenPipeError):
             os.write(sys.stdout.fileno(), json.dumps(fault).encode() + b"\n")
+        files.flush_records()  # while the driver reads the receipt
+        os.chdir("/")
         if fault:
             return  # a living supervisor would make the run look alive
 

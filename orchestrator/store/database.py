@@ -47,6 +47,7 @@ class Database:
         self.address = address
         self._say, self._pause, self._patience = say, pause, patience
         self._connection: sa.Connection | None = None
+        self._wal = False
         self.sqlite = address.file is not None
         arguments: dict[str, Any] = (
             {"timeout": 2, "isolation_level": None, "check_same_thread": False}
@@ -86,18 +87,25 @@ class Database:
     def read(self, work: Callable[[sa.Connection], T], *, wait: bool = True) -> T:
         return self._transact(work, False, wait)
 
-    def write(self, work: Callable[[sa.Connection], T], *, wait: bool = True) -> T:
-        """`work` must be safe to repeat: a commit may succeed and its answer be lost."""
-        return self._transact(work, True, wait)
+    def write(
+        self, work: Callable[[sa.Connection], T], *, wait: bool = True, flush: bool = True
+    ) -> T:
+        """`work` must be safe to repeat: a commit may succeed and its answer be lost.
 
-    def _transact(self, work: Callable[[sa.Connection], T], writes: bool, wait: bool) -> T:
+        Without `flush`, a power cut may undo it until the next write that is flushed.
+        """
+        return self._transact(work, True, wait, flush)
+
+    def _transact(
+        self, work: Callable[[sa.Connection], T], writes: bool, wait: bool, flush: bool = True
+    ) -> T:
         began, told = time.monotonic(), False
         while True:
             try:
                 connection = self._connection or self._connect()
                 with connection.begin():
                     if writes and self.sqlite:
-                        connection.exec_driver_sql("BEGIN IMMEDIATE")
+                        _begin_writing(connection, flush or not self._wal)
                     result = work(connection)
             except DBAPIError as error:
                 self.close()
@@ -119,13 +127,10 @@ class Database:
 
     def _connect(self) -> sa.Connection:
         connection = self._connection = self._engine.connect()
-        # A driver that is paused inside a transaction must not hold up the team.
-        connection.exec_driver_sql(
-            "PRAGMA synchronous = FULL"
-            if self.sqlite
-            else "SET idle_in_transaction_session_timeout = '30s'"
-        )
-        connection.commit()
+        if not self.sqlite:
+            # A driver that is paused inside a transaction must not hold up the team.
+            connection.exec_driver_sql("SET idle_in_transaction_session_timeout = '30s'")
+            connection.commit()
         return connection
 
     def _passing(self, error: DBAPIError) -> bool:
@@ -178,7 +183,7 @@ class Database:
                     "for a team, use PostgreSQL."
                 )
             pragma = f"PRAGMA journal_mode = {'DELETE' if shared else 'WAL'}"
-            self.read(lambda connection: connection.exec_driver_sql(pragma).all())
+            self._wal = self.read(lambda c: c.exec_driver_sql(pragma).scalar()) == "wal"
         self._patience = OUTAGE if self._patience else 0.0
 
     def _migrate(self, connection: sa.Connection) -> None:
@@ -197,6 +202,16 @@ class Database:
                 f"{revision}; this one knows {REVISION}). It was left as it is; upgrade towtank"
             )
         command.upgrade(settings, REVISION)
+
+
+def _begin_writing(connection: sa.Connection, flush: bool) -> None:
+    """On SQLite's own connection, since SQLAlchemy's way costs more than these statements do."""
+    script = f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}; BEGIN IMMEDIATE"
+    raw: Any = connection.connection.driver_connection
+    try:
+        raw.executescript(script)
+    except sqlite3.Error as error:
+        raise DBAPIError(script, None, error) from error
 
 
 def _revision(connection: sa.Connection) -> str | None:

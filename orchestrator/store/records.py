@@ -53,6 +53,11 @@ class Run:
     warm: str | None = None
     readings: list[Reading] = field(default_factory=list)
 
+    @property
+    def succeeded(self) -> bool:
+        """By any rules."""
+        return any(reading.outputs is not None for reading in self.readings)
+
     def reading(self, rules: dict[str, str]) -> Reading | None:
         """What these rules give, if it is known without the folder."""
         for reading in self.readings:

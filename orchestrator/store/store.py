@@ -22,7 +22,7 @@ WITH_READINGS = sa.select(
 ).outerjoin(readings, readings.c.run == runs.c.id)
 VALID = sa.and_(runs.c.invalid.is_(None), runs.c.state != "lost")
 _BY_KEY = WITH_READINGS.where(runs.c.key == sa.bindparam("key"), VALID)
-_IDS_BY_KEY = sa.select(runs.c.id).where(runs.c.key == sa.bindparam("key"), VALID)
+_IDS_BY_KEY = sa.select(runs.c.id, runs.c.state).where(runs.c.key == sa.bindparam("key"), VALID)
 _WHILE_RUNNING = runs.update().where(runs.c.id == sa.bindparam("run"), runs.c.state == "running")
 _WHILE_LOST = runs.update().where(runs.c.id == sa.bindparam("run"), runs.c.state == "lost")
 
@@ -41,6 +41,11 @@ class Store:
     def runs_of(self, key: str) -> list[Run]:
         """The results for a key, oldest first, and the attempt that holds its claim."""
         return self.database.read(lambda c: gather(c.execute(_BY_KEY, {"key": key})))
+
+    def stands_alone(self, run: Run) -> bool:
+        """Whether it is its key's one result: cheaper to ask than to read it back."""
+        found = self.database.read(lambda c: c.execute(_IDS_BY_KEY, {"key": run.key}).all())
+        return found == [(run.id, "done")]
 
     def find(self, *conditions: sa.ColumnElement[bool], latest: int | None = None) -> list[Run]:
         query = WITH_READINGS.where(*conditions)
@@ -102,7 +107,8 @@ class Store:
                 connection.execute(self._insert_reading, reading_row(run.id, reading))
             return True
 
-        return self.database.write(work)
+        # After a power cut, the run's receipt would be recorded again.
+        return self.database.write(work, flush=False)
 
     def lose_stages(self, run: Run) -> None:
         stages = [runs.c.campaign == run.campaign, runs.c.state == "running"]

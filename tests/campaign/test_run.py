@@ -2,10 +2,15 @@ import csv
 import io
 import json
 import shutil
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from orchestrator import Campaign, InputError
+from orchestrator.store.database import Database
+from orchestrator.store.records import Reading
+from orchestrator.store.store import Store
 
 
 def rows(lab):
@@ -187,3 +192,17 @@ def test_the_evaluator_gives_scipy_the_cache_and_the_pools(lab):
         with pytest.raises(InputError, match="outside its bounds"):
             f([2, 0])
     assert len(lab.launches()) == len(set(lab.launches())) == launched
+
+
+def test_our_reading_is_stored_even_if_a_colleague_recorded_the_run_first(lab, monkeypatch):
+    finish = Store.finish
+
+    def beaten(store, run):
+        finish(store, replace(run, readings=[Reading({"theirs": "rule"}, {"theirs": 1.0})]))
+        return finish(store, run)
+
+    monkeypatch.setattr(Store, "finish", beaten)
+    campaign = lab.edit("budget = 8", "budget = 2").campaign()
+    campaign.run()
+    with closing(Database(campaign.address)) as database:
+        assert {len(run.readings) for run in Store(database).find()} == {2}

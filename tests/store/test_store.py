@@ -179,3 +179,16 @@ def test_no_wal_on_a_network_file_system(tmp_path, monkeypatch, kind, mode):
     with connect(f"sqlite:///{tmp_path}/store.db", say=said.append) as database:
         assert database.read(lambda c: c.exec_driver_sql("PRAGMA journal_mode").scalar()) == mode
     assert any("use PostgreSQL" in line for line in said) == (mode == "delete")
+
+
+def test_a_result_stands_alone_until_its_key_has_another(store):
+    late, successor = attempt(), attempt()
+    store.claim(late, [])
+    assert not store.stands_alone(late)
+    store.finish(replace(late, state="lost"))
+    store.claim(successor, [])
+    store.finish(done(late, f=1.0))
+    store.finish(done(successor, f=2.0))
+    assert not store.stands_alone(successor)
+    store.update([schema.runs.c.id == late.id], invalid="wrong")
+    assert store.stands_alone(successor)
