@@ -63,7 +63,7 @@ class RandomProblem:
 class Instance:
     def __init__(self, problem: RandomProblem, seed: int) -> None:
         rng, n = np.random.default_rng([seed, 99]), problem.dimension
-        self.problem, self._rng, self.bounds = problem, rng, [(0.0, 1.0)] * n
+        self.problem, self._seed, self.bounds = problem, seed, [(0.0, 1.0)] * n
         self._optimum = rng.uniform(0.1, 0.9, n)
         self._rotation = np.linalg.qr(rng.normal(size=(n, n)))[0]
         self._shift = 0.04 * rng.normal(size=n)
@@ -90,9 +90,11 @@ class Instance:
 
     def _run(self, x: Array, value: float, noise: float) -> Outcome:
         z, trouble = self._rotation @ (x - self._optimum), self.problem.trouble
-        if (trouble == "edge" and z[0] > 0) or (trouble == "flaky" and self._rng.random() < 0.2):
+        # Like a solver's, a run's luck is fixed by the design, not by the runs before it.
+        rng = np.random.default_rng([self._seed, int(noise), *(x + 0.0).view(np.uint64).tolist()])
+        if (trouble == "edge" and z[0] > 0) or (trouble == "flaky" and rng.random() < 0.2):
             return FAILED
-        value += noise * self.problem.noise * self._rng.normal()
+        value += noise * self.problem.noise * rng.normal()
         if trouble == "limits":
             return Outcome(value, np.array([z[0], z[1] + z[2:] @ z[2:]]))
         return Outcome(value)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +13,9 @@ from algorithms.auto.surrogate import Surrogate
 from algorithms.problem import Problem
 
 PAIRS = 5  # designs that are run on every level at the start
+DOUBTFUL_PAIRS = 7  # if those leave a level's use in doubt
 GAIN = 1.0  # the log likelihood that a level must add to that of the finest level's values
-REGAIN = 4.0  # and one that has been dropped
+SURE = 3.5  # a gain that chance seldom gives; a level that has been dropped needs it
 
 
 def ladder(problem: Problem) -> list[int]:
@@ -63,22 +63,21 @@ def aligned(runs: Runs, levels: list[int]) -> Runs:
     return replace(runs, value=value)
 
 
-def misleading(runs: Runs, levels: list[int], dropped: Collection[int]) -> list[int]:
-    """The levels whose runs do not make the values on the last of `levels` any more likely."""
+def gains(runs: Runs, levels: list[int]) -> dict[int, float]:
+    """What each level's runs add to the log likelihood of the values on the last of `levels`."""
     runs = runs[runs.ok]
     runs = replace(runs, violation=np.zeros(len(runs)))
     fine = runs[runs.level == levels[-1]]
     centre = fine.u[fine.order[0]]
     region = survey("", fine, centre, 1.0, 50, 0.02)
     alone = _surprise(Surrogate(region, {}, 0))
-    useless = []
+    found = {}
     for level in levels[:-1]:
         if (runs.level == level).sum() >= 3:
             coarse = survey("", runs[runs.level == level], centre, 1.0, 70, 0.02).runs
             both = Surrogate(replace(region, runs=coarse + region.runs), {}, 0)
-            if alone - _surprise(both) < (REGAIN if level in dropped else GAIN):
-                useless.append(level)
-    return useless
+            found[level] = alone - _surprise(both)
+    return found
 
 
 def _surprise(model: Surrogate) -> float:

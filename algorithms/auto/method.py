@@ -42,7 +42,7 @@ class Auto(ModelMethod):
         """The lowest value; on a noisy level, where that is partly luck, the lowest prediction."""
         if not self.history.note.get("noisy"):
             return candidates[0]
-        model = noisy.best_model(self._situation())
+        model = noisy.final_model(self._situation())
         z = model.to_z(np.array([seen.u for seen in candidates]))
         inside = np.flatnonzero(np.abs(z).max(axis=1) <= 1 + 1e-9)
         return candidates[inside[model.mean(z[inside]).argmin()] if len(inside) else 0]
@@ -61,6 +61,7 @@ class Auto(ModelMethod):
         """Requests, the most wanted first."""
         yield from self._opening.paired(now)
         now.review_levels()
+        yield from self._opening.paired(now)  # more, if the review has left doubt
         yield from self._opening.spread(now)
         if now.runs.ok.sum() > 1:
             yield from (noisy if noisy.is_noisy(now) else exact).requests(now)

@@ -20,6 +20,7 @@ RIVALS = 24
 DOUBTS = (1.5, 4.0)  # factors on the model's uncertainty
 CROWD = 0.05  # of the region's diagonal
 COARSE_PER_FINEST = 8.0
+CLEARLY = 0.2  # in log likelihood for each run
 
 
 def probe(now: Situation, model: Surrogate) -> Iterator[Request]:
@@ -50,7 +51,7 @@ def requests(now: Situation) -> Iterator[Request]:
     """Runs that tell most, for their cost, about which of the plausible optima is the true one."""
     # A fit is surer than it should be of a basin that had bad luck, so half of the steps doubt it.
     doubting = not now.ending and now.rng.random() < 0.5
-    model = now.whole() if doubting else best_model(now)
+    model = now.whole() if doubting else _best_model(now)
     best = lowest(model, now.rng).z[0]
     now.note["centre"] = np.round(model.to_unit(best), 6).tolist()
     if now.confirmation_due(COARSE_PER_FINEST):
@@ -68,11 +69,17 @@ def requests(now: Situation) -> Iterator[Request]:
 
 
 def answers(now: Situation) -> Array:
-    model = best_model(now)
+    model = final_model(now)
     return model.to_unit(lowest(model, now.rng, 1.5).z)
 
 
-def best_model(now: Situation) -> Surrogate:
+def final_model(now: Situation) -> Surrogate:
+    """More runs average out more noise, so the nearer ones alone must predict clearly better."""
+    now.refit = True
+    return _best_model(now, CLEARLY)
+
+
+def _best_model(now: Situation, margin: float = 0.0) -> Surrogate:
     """The whole box's model, or one of the nearer runs if that predicts the nearest better."""
     whole, runs = now.whole(), now.runs
     least = local_size(now.problem.dimension)
@@ -85,7 +92,7 @@ def best_model(now: Situation) -> Surrogate:
     if runs.ok.sum() > 1.5 * MOST_RUNS:
         return near
     reach = distances[size * 2 // 3]
-    return min((whole, near), key=lambda model: model.surprise_within(reach))
+    return near if near.surprise_within(reach) + margin < whole.surprise_within(reach) else whole
 
 
 def _rivals(model: Surrogate, best: Array, doubt: float, rng: np.random.Generator) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from algorithms.auto.levels import PAIRS, agree
+from algorithms.auto.levels import DOUBTFUL_PAIRS, PAIRS, agree
 from algorithms.auto.runs import Runs
 from algorithms.auto.situation import Situation
 from algorithms.problem import Array, Problem, Request
@@ -27,7 +27,8 @@ class Opening:
         if len(levels) == 1:
             return
         each = sum(self._problem.levels[level].cost for level in levels)
-        wanted = int(np.clip(budget / each / 3, 1, PAIRS))
+        most = DOUBTFUL_PAIRS if now.note.get("doubt") else PAIRS
+        wanted = int(np.clip(budget / each / 3, 1, most))
         if agree(runs, levels[0], now.finest):
             wanted = min(wanted, 3)
             if now.history.spent < budget / 3:

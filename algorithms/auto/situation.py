@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
 
 from algorithms.auto.failures import SHAPES, Success
-from algorithms.auto.levels import PAIRS, aligned, ladder, misleading
+from algorithms.auto.levels import DOUBTFUL_PAIRS, GAIN, PAIRS, SURE, aligned, gains, ladder
 from algorithms.auto.regions import MOST_RUNS, Region, survey
 from algorithms.auto.runs import Runs
 from algorithms.auto.surrogate import Surrogate
@@ -27,6 +28,7 @@ class Situation:
     def __init__(self, problem: Problem, history: History, everything: Runs, seed: int) -> None:
         self.problem, self.history, self.everything, self._seed = problem, history, everything, seed
         self.note = dict(history.note)
+        self.refit = False  # whether models fit their parameters now, or only when that is due
         self.finest = problem.finest
         self.fine = everything[everything.ok & (everything.level == self.finest)]
         costs = np.array([level.cost for level in problem.levels])
@@ -57,11 +59,15 @@ class Situation:
         count, levels = len(self.fine), self._modelled
         if len(levels) > 1 and count >= max(PAIRS, 1.4 * self.note.get("reviewed", 0)):
             dropped = self.note.get("dropped", ())
-            self.note["dropped"] = misleading(aligned(self.everything, levels), levels, dropped)
+            found = gains(aligned(self.everything, levels), levels)
+            self.note["dropped"] = [k for k in found if found[k] < (SURE if k in dropped else GAIN)]
+            doubtful = any(GAIN <= gain < SURE for gain in found.values())
+            self.note["doubt"] = doubtful and count < DOUBTFUL_PAIRS
             self.note["reviewed"] = count
             self._trust()
 
     def model(self, region: Region) -> Surrogate:
+        region = replace(region, patience=0) if self.refit else region
         return Surrogate(region, self.note, int((~self.runs.pending).sum()), self._finest_success)
 
     def whole(self) -> Surrogate:

@@ -134,3 +134,17 @@ def test_fits_keep_to_one_thread_and_leave_the_users_setting(monkeypatch):
     with threadpool_limits(2):
         begin(make_problem(), "auto", 4).ask()
         assert (during, threads()) == ([{1}], {2})
+
+
+@pytest.mark.parametrize("gain, pairs", [(2.0, 7), (9.0, 5)])
+def test_a_level_of_doubtful_use_is_tried_on_more_designs(monkeypatch, gain, pairs):
+    monkeypatch.setattr("algorithms.auto.situation.gains", lambda runs, levels: {0: gain})
+
+    def solver(x, level):
+        return Outcome(bowl(x).value + (0 if level else 0.3 * np.sin(9 * x[0])))
+
+    search = begin(make_problem(costs=(0.1, 1)), "auto", 40)
+    for _ in range(14):
+        (trial,) = search.ask()
+        search.tell(trial.id, solver(trial.x, trial.level))
+    assert sum(trial.level for trial in search.trials) == pairs
