@@ -20,6 +20,7 @@ RIVALS = 24
 DOUBTS = (1.5, 4.0)  # factors on the model's uncertainty
 CROWD = 0.05  # of the region's diagonal
 COARSE_PER_FINEST = 8.0
+ALONG_THE_WAY = 0.2  # the share of trusting steps that run the likely answer
 CLEARLY = 0.2  # in log likelihood for each run
 
 
@@ -54,7 +55,9 @@ def requests(now: Situation) -> Iterator[Request]:
     model = now.whole() if doubting else _best_model(now)
     best = lowest(model, now.rng).z[0]
     now.note["centre"] = np.round(model.to_unit(best), 6).tolist()
-    if now.confirmation_due(COARSE_PER_FINEST):
+    # With many workers the closing run comes late, so the likely answer is run along the way.
+    early = now.history.workers > 1 and not doubting and now.rng.random() < ALONG_THE_WAY
+    if early or now.confirmation_due(COARSE_PER_FINEST):
         yield Request(model.to_unit(best), now.finest)
     rivals = _rivals(model, best, DOUBTS[doubting], now.rng)
     # A minimum is located by its flanks, which lie beyond the rivals.
