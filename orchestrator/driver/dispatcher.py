@@ -45,7 +45,6 @@ class Dispatcher:
         self._sent: dict[Path, Work] = {}
         self._answered: list[Ticket] = []
         self._reuses: list[str] = []
-        self._going_well = False  # the last run to end was a success
         self._ticked = self._looked = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -106,14 +105,13 @@ class Dispatcher:
         if not self._answered:
             self.alarm.check()
         self.session.check_stop()
-        self._launch()
+        if not self.alarm.error:
+            self._launch()
         with suppress(queue.Empty):
             notice = self._notices.get(wait and not self._answered, TICK)
             while True:
                 if notice and (work := self._sent.pop(notice.path, None)):
                     work.sent, work.since, work.next_look = False, time.monotonic(), 0.0
-                    if self._going_well:
-                        self._launch()  # the freed slot need not wait while its run is recorded
                     self._inspect(work)
                 notice = self._notices.get_nowait()
         if time.monotonic() - self._ticked >= TICK:
@@ -179,8 +177,6 @@ class Dispatcher:
         self._watching[work] = None
 
     def _launch(self) -> None:
-        if self.alarm.error:
-            return
         adopted = Counter(
             work.level.spec.pool
             for work in self._watching
@@ -213,7 +209,6 @@ class Dispatcher:
         del self._watching[work]
         self._sent.pop(folder.path, None)
         work.sent = False
-        self._going_well = run.succeeded
         if run.state == "lost":
             self.alarm.lost(work, run, receipt)
         alone = recorded and run.succeeded and self._store.stands_alone(run)

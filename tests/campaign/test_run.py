@@ -8,6 +8,8 @@ from dataclasses import replace
 import pytest
 
 from orchestrator import Campaign, InputError
+from orchestrator.driver.backlog import Backlog
+from orchestrator.driver.launch import Launcher
 from orchestrator.store.database import Database
 from orchestrator.store.records import Reading
 from orchestrator.store.store import Store
@@ -206,3 +208,18 @@ def test_our_reading_is_stored_even_if_a_colleague_recorded_the_run_first(lab, m
     campaign.run()
     with closing(Database(campaign.address)) as database:
         assert {len(run.readings) for run in Store(database).find()} == {2}
+
+
+def test_a_runs_duration_is_known_before_its_slot_is_used_again(lab, monkeypatch):
+    """Or a job could be given a run that, by the last one's length, it has no time for."""
+    order = []
+    for owner, name in ((Launcher, "attempt"), (Backlog, "timed")):
+        real = getattr(owner, name)
+
+        def noted(*arguments, name=name, real=real):
+            order.append(name)
+            return real(*arguments)
+
+        monkeypatch.setattr(owner, name, noted)
+    lab.edit('"cs-dfn"', '"sample"').edit("budget = 8", "budget = 5").campaign().run()
+    assert order == ["attempt", "timed"] * 5
