@@ -45,7 +45,7 @@ def drawn(problem: RandomProblem, seed: int) -> Case:
 
 def hull(_: int) -> Case:
     p = hull_problem()
-    least = 37.119  # by SLSQP
+    least = 37.119  # the best that any method in auto_cases.py finds
 
     def error(x: Array) -> float:
         return (p.functions[-1](x).value - least) / (p.original - least)
@@ -107,7 +107,7 @@ def main() -> None:
             case = CASES[name](seed)
             alone.append(list(progress(case, seed, 1, case.budget))[-1])
             budget = case.budget * WORKERS / SPEED_UP
-            together.append(np.array(list(progress(CASES[name](seed), seed, WORKERS, budget))))
+            together.append(np.array(list(progress(case, seed, WORKERS, budget))))
         time, error = np.median(alone, axis=0)
         clocks = np.sort(np.concatenate([curve[:, 0] for curve in together]))
         match = next((f"{c / time:.2f}" for c in clocks if median_at(together, c) <= error), "-")

@@ -43,8 +43,8 @@ SHAPES: dict[str, Formula] = {
 
 @dataclass(frozen=True)
 class RandomProblem:
-    """`trouble` is "limits" (two constraints hold the optimum back), "edge" (runs fail beyond the
-    first of them) or "flaky" (a fifth of the runs fail). `noise` is a share of the median."""
+    """`trouble` is "limits" (two constraints hold the optimum back) or "edge" (runs fail beyond the
+    first of them). `noise` is a share of the median."""
 
     shape: str
     dimension: int
@@ -92,7 +92,7 @@ class Instance:
         z, trouble = self._rotation @ (x - self._optimum), self.problem.trouble
         # Like a solver's, a run's luck is fixed by the design, not by the runs before it.
         rng = np.random.default_rng([self._seed, int(noise), *(x + 0.0).view(np.uint64).tolist()])
-        if (trouble == "edge" and z[0] > 0) or (trouble == "flaky" and rng.random() < 0.2):
+        if trouble == "edge" and z[0] > 0:
             return FAILED
         value += noise * self.problem.noise * rng.normal()
         if trouble == "limits":

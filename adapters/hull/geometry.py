@@ -75,7 +75,7 @@ def family_setup(family: Family, context: Context) -> dict[str, str]:
     ends = np.cumsum([np.size(start) for start in context.start.values()])
     arrays = zip(context.start, np.split(family.modes, ends[:-1]), strict=True)
     named = {"hull": family.original} | {f"mode of {name}": modes for name, modes in arrays}
-    # Adding zero turns -0 into 0: which of them a rounded sine gives depends on the CPU.
+    # Adding zero turns -0 into 0: which of them a rounded sine gives may depend on the CPU.
     return {name: hashlib.sha256((a + 0.0).tobytes()).hexdigest() for name, a in named.items()}
 
 

@@ -61,7 +61,8 @@ class Auto(ModelMethod):
         """Requests, the most wanted first."""
         yield from self._opening.paired(now)
         now.review_levels()
-        yield from self._opening.paired(now)  # more, if the review has left doubt
+        if now.note.get("doubt"):
+            yield from self._opening.paired(now)
         yield from self._opening.spread(now)
         if now.runs.ok.sum() > 1:
             yield from (noisy if noisy.is_noisy(now) else exact).requests(now)

@@ -43,10 +43,10 @@ class History:
         self.session: Event = {}  # the last driver's start, and the cost at that moment
         self.end: Event | None = None  # how the last driver ended, if it could say
         self.best: Entry | None = None
+        self.start: Entry | None = None  # the start design, once the finest level has its value
         self.counts: Counter[str] = Counter()
         self._costs: dict[int, Decimal] = {}
         self._failed: dict[tuple[int, tuple[float, ...]], Entry] = {}
-        self._start: Entry | None = None
         self._pending: set[Entry] = set()
         self._offset = 0
         self.add(events)
@@ -82,10 +82,6 @@ class History:
             }
             for index, name in enumerate(self.level_names)
         ]
-
-    def start(self) -> Entry | None:
-        """The start design on the finest level, if it was evaluated there."""
-        return self._start
 
     @property
     def pending_cost(self) -> float:
@@ -133,7 +129,7 @@ class History:
             entry.value = self.begin["sign"] * event["value"]
             entry.feasible = all(margin <= 0 for margin in event.get("constraints", ()))
             if level is self.begin["levels"][-1] and entry.x == self.begin.get("start"):
-                self._start = self._start or entry
+                self.start = self.start or entry
         if entry.feasible and level is self.begin["levels"][-1]:
             self.best = min(filter(None, (self.best, entry)), key=self._order)
         if entry.origin == "prior":

@@ -44,7 +44,7 @@ def status_of(history: History, progress: dict[str, Any] | None) -> Status:
     end = history.end or {}
     state = end.get("state", "interrupted" if history.session else "new")
     work = (progress or {}).get("levels", {})
-    start, best = history.start(), history.best
+    start, best = history.start, history.best
     chosen = None if end.get("pick") is None else history.entries[end["pick"]]
     return Status(
         state=state if progress is None else "running",
