@@ -4,8 +4,9 @@ towtank init naca-xfoil foil        # or naca-openfoam, or warp-14 with the real
 python benchmarks/real_solvers.py foil --budget 40        # needs the extra `peers`
 
 A method's cost is what it has spent when a run on the finest level first has that gain; it pays for
-cached runs too. The campaign's constraints are not applied. The folder keeps every search, and the
-best gain is that of them all.
+cached runs too. A design beyond a limit that is known before launch is refused free of charge, and
+towtank's methods and COBYQA are told those limits; no other constraint is applied. The folder keeps
+every search, and the best gain is that of them all.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from algorithms.problem import Array
 from orchestrator import Campaign
 
 SHARES = (0.9, 0.99)
+REFUSALS = 3  # times the budget, for peers that count refused designs as runs
 OURS = ("auto", "mf-srbf", "mf-cs-dfn", "cs-dfn", "dirmin2")
 DETERMINISTIC = ("cobyqa", "mf-cs-dfn", "cs-dfn", "dirmin2")
 
@@ -43,6 +45,8 @@ class Solver:
         self._evaluators = [stack.enter_context(campaign.evaluator(k.name)) for k in levels]
         self.costs, self.budget = [float(level.spec.cost) for level in levels], budget
         self.bounds, self.start = np.array(self._evaluators[-1].bounds), levels[-1].space.box.start
+        problem = campaign.problem(self.costs)
+        self.limits = [problem.margins_at] if problem.known else []
         self.original = self._evaluators[-1](self.start)
         self.begin()
 
@@ -51,12 +55,14 @@ class Solver:
         self.spent, self.curve = 0.0, [(0.0, self.original)]
 
     def run(self, level: int, x: Array) -> float:
-        key = level, np.asarray(x, float).tobytes()
-        if key not in self._known:
+        x = np.clip(x, *self.bounds.T)
+        if any((margins(x) > 0).any() for margins in self.limits):
+            return math.inf
+        if (key := (level, x.tobytes())) not in self._known:
             self.spent += self.costs[level]
             if self.spent > self.budget + 1e-9:
                 raise BudgetSpent
-            self._known[key] = value = self._evaluators[level](np.clip(x, *self.bounds.T))
+            self._known[key] = value = self._evaluators[level](x)
             if level == len(self.costs) - 1 and value < self.curve[-1][1]:
                 self.curve.append((self.spent, value))
         return self._known[key]
@@ -70,14 +76,14 @@ class Solver:
 def ours(method: str, solver: Solver, seed: int) -> None:
     functions = [partial(solver.run, level) for level in range(len(solver.costs))]
     given = {"costs": solver.costs, "budget": solver.budget, "x0": solver.start}
+    given["known_constraints"] = solver.limits
     minimize(functions, solver.bounds, method=method, seed=seed, **given)
 
 
 def cobyqa(solver: Solver, seed: int) -> None:
-    function, options = partial(solver.finite, -1), {"scale": True}
-    scipy.optimize.minimize(
-        function, solver.start, method="COBYQA", bounds=solver.bounds, options=options
-    )
+    limits = [scipy.optimize.NonlinearConstraint(each, -np.inf, 0.0) for each in solver.limits]
+    given = {"bounds": solver.bounds, "constraints": limits, "options": {"scale": True}}
+    scipy.optimize.minimize(partial(solver.finite, -1), solver.start, method="COBYQA", **given)
 
 
 def optuna_gp(solver: Solver, seed: int) -> None:
@@ -90,7 +96,7 @@ def optuna_gp(solver: Solver, seed: int) -> None:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed))
     study.enqueue_trial({str(i): value for i, value in enumerate(solver.start.tolist())})
-    study.optimize(objective, int(solver.budget / solver.costs[-1]))
+    study.optimize(objective, int(REFUSALS * solver.budget / solver.costs[-1]))
 
 
 def mfk(solver: Solver, seed: int) -> None:
@@ -100,7 +106,7 @@ def mfk(solver: Solver, seed: int) -> None:
         costs=[solver.costs[0], solver.costs[-1]],
         dimension=len(solver.bounds),
         bounds=solver.bounds,
-        budget=solver.budget,
+        budget=REFUSALS * solver.budget,
     )
     smt_mfk(problem, seed)
 
