@@ -2,6 +2,8 @@
 
 method            one proposal, from top to bottom
 initial_design    the runs before there is anything to fit
+coarse_search     the opening on the cheapest level alone
+pairing           the designs that run on several levels
 exact, noisy      the strategies for one objective, chosen by the test in `scatter`
 multi_objective   the strategy for several
 local_search      the trust region of `exact`, and its restarts

@@ -79,6 +79,18 @@ def rank_by_expected_improvement(
     return maximize(model, _score(model, gain, spacing), ascents, rng)
 
 
+def expected_gain(
+    model: RegionModel, value: float, ranked: Candidates, incumbent: float | None = None
+) -> float:
+    """Of the best candidate over `value`, in the objective's units.
+
+    `incumbent` is the transformed value that the candidates were ranked against, if it is another.
+    """
+    if incumbent is None:
+        incumbent = float(model.transform(np.array(value)))
+    return float(value - model.transform.undo(incumbent - np.exp(min(ranked.score[0], 50.0))))
+
+
 def rank_by_gain(
     model: RegionModel, gain: Score, rng: np.random.Generator, spacing: float, centres: Array
 ) -> Candidates:

@@ -11,14 +11,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from algorithms.auto import scatter, tuning
+from algorithms.auto import coarse_search, scatter, tuning
 from algorithms.auto.acquisition import (
     Differences,
+    expected_gain,
     rank_by_expected_improvement,
     rank_by_prediction,
 )
 from algorithms.auto.gradient_step import gradient_step
-from algorithms.auto.local_search import LocalSearch
+from algorithms.auto.local_search import LocalSearch, chance_of_global_step
 from algorithms.auto.maximize import Candidates
 from algorithms.auto.model import RegionModel
 from algorithms.auto.regions import local_size, thinned_region, trust_region
@@ -29,7 +30,7 @@ from algorithms.problem import Array, Request
 def requests(state: SearchState) -> Iterator[Request]:
     if not len(state.fine):
         model = state.global_model()
-        candidates = _improve_on_coarse_runs(state, model)
+        candidates = coarse_search.improve_on_coarse_runs(state, model)
         yield from _with_levels(state, model, candidates, finest=state.finest_run_due(1.0))
         return
     local = LocalSearch(state.fine, state.note)
@@ -57,9 +58,9 @@ def requests(state: SearchState) -> Iterator[Request]:
     incumbent = _incumbent_value(state, model, local.incumbent, coarse=not finest_due)
     candidates = rank_by_expected_improvement(model, incumbent, rng, spacing)
     if descending:
-        local.check_convergence(
-            _expected_gain(state, model, local.incumbent, incumbent, candidates)
-        )
+        value = state.fine.value[local.incumbent]
+        gain = np.inf if incumbent is None else expected_gain(model, value, candidates, incumbent)
+        local.check_convergence(gain)
     yield from _with_levels(state, model, candidates, finest=finest_due)
 
 
@@ -74,17 +75,6 @@ def answers(state: SearchState) -> Array:
     model = _local_model(state, local)
     incumbent = _incumbent_value(state, model, local.best)
     return model.to_unit(rank_by_expected_improvement(model, incumbent, state.rng, 0.0).z)
-
-
-def chance_of_global_step(dimension: int, converged: bool) -> float:
-    chance = tuning.GLOBAL_STEP_CHANCE * min(1.0, tuning.GLOBAL_STEP_VARIABLES / dimension)
-    return chance * (tuning.CONVERGED_GLOBAL_FACTOR if converged else 1.0)
-
-
-def _improve_on_coarse_runs(state: SearchState, model: RegionModel) -> Candidates:
-    feasible = model.successes.violation == 0
-    incumbent = float(model.objective.y[feasible].min()) if feasible.any() else None
-    return rank_by_expected_improvement(model, incumbent, state.rng, tuning.COARSE_SPACING)
 
 
 def _local_model(state: SearchState, local: LocalSearch) -> RegionModel:
@@ -143,16 +133,6 @@ def _incumbent_value(
         z = model.to_z(runs.u[believed])
         value = float(model.mean(z)[model.log_feasibility(z) > math.log(0.5)].min(initial=value))
     return value
-
-
-def _expected_gain(
-    state: SearchState, model: RegionModel, row: int, incumbent: float | None, ranked: Candidates
-) -> float:
-    """What the best candidate and the pending runs promise to gain, in the objective's units."""
-    if incumbent is None:
-        return np.inf
-    expected = incumbent - np.exp(min(ranked.score[0], 50.0))
-    return float(state.fine.value[row] - model.transform.undo(expected))
 
 
 def _with_levels(

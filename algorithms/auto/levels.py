@@ -37,10 +37,18 @@ def pairs(runs: RunTable, level: int, finest: int) -> tuple[Array, Array]:
     return coarse.values[column[same]], fine.values[row[same]]
 
 
-def levels_agree(runs: RunTable, level: int, finest: int) -> bool:
-    """Whether the first few pairs lie so nearly on a line that chance is an unlikely cause."""
-    coarse, fine = (values[: tuning.AGREEING_PAIRS] for values in pairs(runs, level, finest))
-    if len(coarse) < tuning.AGREEING_PAIRS or not (np.ptp(coarse, 0) * np.ptp(fine, 0)).all():
+def first_step_agrees(coarse: Array, fine: Array) -> bool:
+    """Whether two levels' values change alike from their first pair to their second."""
+    if len(fine) < 2:
+        return False
+    a, b = coarse[1] - coarse[0], fine[1] - fine[0]
+    least, most = np.minimum(abs(a), abs(b)), np.maximum(abs(a), abs(b))
+    return bool(((np.sign(a) == np.sign(b)) & (most < tuning.STEP_RATIO * least)).all())
+
+
+def lie_on_a_line(coarse: Array, fine: Array) -> bool:
+    """Whether two levels' values do so nearly that chance is an unlikely cause."""
+    if not (np.ptp(coarse, 0) * np.ptp(fine, 0)).all():
         return False
     return all(
         np.corrcoef(a / np.ptp(a), b / np.ptp(b))[0, 1] > tuning.AGREEMENT
@@ -67,7 +75,8 @@ def likelihood_gains(encoding: Encoding, runs: RunTable, levels: list[int]) -> d
 
     Of several objectives, the one that gains most counts.
     """
-    runs = runs[runs.ok]
+    agreed = {k: first_step_agrees(*pairs(runs, k, levels[-1])) for k in levels[:-1]}
+    runs = aligned(runs[runs.ok], levels)
     runs = replace(runs, violation=np.zeros(len(runs)))
     fine = runs[runs.level == levels[-1]]
     centre, cell = fine.u[fine.order[0]].clip(0, 1), tuning.REVIEW_CELL
@@ -79,6 +88,7 @@ def likelihood_gains(encoding: Encoding, runs: RunTable, levels: list[int]) -> d
             coarse = thinned_region("", coarse, centre, 1.0, tuning.REVIEW_COARSE_RUNS, cell).runs
             both = RegionModel(encoding, replace(region, runs=coarse + region.runs), {}, 0)
             found[level] = float((alone - _finest_log_losses(both)).max())
+            found[level] += tuning.STEP_GAIN * agreed[level]  # of scale, which aligning hides
     return found
 
 

@@ -110,6 +110,11 @@ class LocalSearch:
         return int(rows[np.argmax(isolation >= wanted)])
 
 
+def chance_of_global_step(dimension: int, converged: bool) -> float:
+    chance = tuning.GLOBAL_STEP_CHANCE * min(1.0, tuning.GLOBAL_STEP_VARIABLES / dimension)
+    return chance * (tuning.CONVERGED_GLOBAL_FACTOR if converged else 1.0)
+
+
 def _distance_to_better(runs: RunTable, row: int) -> float:
     """The distance to the nearest better run."""
     better = runs.order[: int(np.argmax(runs.order == row))]

@@ -8,10 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
-from algorithms.auto import exact, multi_objective, noisy, scatter
+from algorithms.auto import coarse_search, exact, multi_objective, noisy, scatter
 from algorithms.auto.encoding import Encoding
 from algorithms.auto.initial_design import InitialDesign
 from algorithms.auto.outlook import outlook, within_tolerance
+from algorithms.auto.pairing import paired_runs
 from algorithms.auto.runs import RunTable, RunTableCache
 from algorithms.auto.state import SearchState
 from algorithms.method import ModelMethod, Observation, Outlook, SearchHistory
@@ -45,10 +46,10 @@ class Auto(ModelMethod):
         self._tolerance = None if tolerance is None else number("tolerance", tolerance, above=True)
         if self._tolerance and problem.objectives > 1:
             raise ValueError("option 'tolerance' is a gain in one objective, and there are several")
-        pairs = None if pairs is None else integer("pairs", pairs)
+        self._pairs = None if pairs is None else integer("pairs", pairs)
         self._encoding = Encoding(problem)
         self._table = RunTableCache(self._encoding)
-        self._initial = InitialDesign(self._encoding, seed, pairs)
+        self._initial = InitialDesign(self._encoding, seed)
 
     def propose(self) -> Request | None:
         state = self._state(list(self.history.pending.values()))
@@ -96,12 +97,13 @@ class Auto(ModelMethod):
 
     def _ranked_requests(self, state: SearchState) -> Iterator[Request]:
         """The most wanted first. Later ones are worked out only if the earlier cannot be run."""
-        yield from self._initial.paired_runs(state)
+        yield from paired_runs(state, self._initial, self._pairs)
         state.review_levels()
         if state.note.get("doubt"):
-            yield from self._initial.paired_runs(state)
+            yield from paired_runs(state, self._initial, self._pairs)
         yield from self._initial.space_filling_runs(state)
         if self.problem.objectives == 1:
+            yield from coarse_search.requests(state)
             yield from scatter.early_test(state)
         if state.runs.ok.sum() > 1:
             yield from _strategy(state).requests(state)

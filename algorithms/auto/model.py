@@ -32,7 +32,7 @@ class RegionModel:
     """Works in transformed values, and in coordinates z that put the region's runs in [-1, 1]ⁿ.
 
     Parameters are kept in `note` under the region's name, and are fitted again once `results`, the
-    number of finished runs, has grown enough. `objective` and `transform` belong to the first.
+    number of finished runs, has changed enough. `objective` and `transform` belong to the first.
     """
 
     def __init__(
@@ -190,7 +190,7 @@ class RegionModel:
         if len(theta) != priors(points.z.shape[1], levels).shape[1]:  # an earlier release's kernel
             fitted_at, theta = None, []
         transforms, y = transformed(kind)
-        if fitted_at is None or self._results - fitted_at >= self.region.refit_after:
+        if fitted_at is None or abs(self._results - fitted_at) >= self.region.refit_after:
             known = Points(points.z[: len(y)], level)
             # Where several kernels are fitted, each takes an even share of the runs, for speed.
             alone = family is BoxCox and self.successes.values.shape[1] == 1

@@ -17,7 +17,7 @@ def early_test(state: SearchState) -> Iterator[Request]:
     """A cheap level is tested at once, and if it scatters, so is the finest."""
     level, runs = state.usable[0], state.all_runs
     cheap = state.prices[level] <= tuning.CHEAP_TWIN * state.prices[-1]
-    if "twin" in state.note or not cheap or len(state.fine) < tuning.AGREEING_PAIRS:
+    if "twin" in state.note or not cheap or len(state.fine) < tuning.TWIN_AFTER:
         return
     coarse = runs[np.isfinite(runs.violation) & (runs.level == level)]
     for row in range(min(tuning.COARSE_TWINS, len(coarse))):

@@ -63,6 +63,10 @@ class SearchState:
     def near_end(self) -> bool:
         return self.history.spendable < tuning.FINAL_SHARE * self.history.budget
 
+    @property
+    def follows_gradients(self) -> bool:
+        return any(gradient is not None for gradient in self.fine.gradients)
+
     def without_pending(self) -> SearchState:
         runs, history = self.all_runs[~self.all_runs.pending], replace(self.history, note=self.note)
         return SearchState(self.encoding, history, runs, self._seed)
@@ -74,7 +78,7 @@ class SearchState:
         if len(levels) > 1 and count >= due:
             keep, sure = tuning.KEEP_LEVEL_GAIN, tuning.SURE_LEVEL_GAIN
             dropped = self.note.get("dropped", ())
-            gains = likelihood_gains(self.encoding, aligned(self.all_runs, levels), levels)
+            gains = likelihood_gains(self.encoding, self.all_runs, levels)
             self.note["dropped"] = [k for k in gains if gains[k] < (sure if k in dropped else keep)]
             doubtful = any(keep <= gain < sure for gain in gains.values())
             self.note["doubt"] = doubtful and count < tuning.DOUBTFUL_PAIRS
@@ -86,6 +90,10 @@ class SearchState:
         region = replace(region, refit_after=0) if refit else region
         results = int((~self.runs.pending).sum())
         return RegionModel(self.encoding, region, self.note, results, self._finest_success)
+
+    def forget_fits(self) -> None:
+        for name in [name for name in self.note if "/" in name]:
+            del self.note[name]
 
     def global_model(self, *, refit: bool = False) -> RegionModel:
         """The model of the whole box."""

@@ -17,15 +17,27 @@ def count(rule: tuple[int, int], dimension: int) -> int:
 INITIAL_RUNS = ((3, 2), (8, 1))  # the lesser: a slope and a curvature each, unless n is large
 INITIAL_COARSE_RUNS = ((3, 3), (13, 1))  # a cheap level can afford a few more
 INITIAL_SHARE, INITIAL_COARSE_SHARE = 1 / 4, 1 / 10  # of the budget: most is left for the search
-PAIRED_SHARE = 1 / 3  # of the budget, at most, for the designs that run on every level
-PAIRS = 5  # such designs: the fewest that show whether a level is related to the finest
-DOUBTFUL_PAIRS = 7  # if those leave it in doubt
-AGREEING_PAIRS, AGREEMENT = 3, 0.99  # three pairs with this correlation are seldom chance
+OUTLINED_VARIABLES = 5  # with more, the first runs go 5 / n of the way to the bounds
+LEAST_INITIAL_REACH = 0.2  # nearer still, scatter would hide the slope
 GRADIENT_INITIAL_RUNS = 4  # each run gives its own slope, unless there are constraints to learn
 MAXIMIN_CANDIDATES = 12  # for each point; more would make the design a regular pattern
 MAXIMIN_MEMORY = 200  # earlier points to keep away from, which bounds the time
 POINT_TRIES = 1000  # for a new point, before a grid of discrete values counts as used up
 LEAST_SUCCESS_RATIO = 0.2  # bounds the pull towards the best where most runs fail
+
+# The search on the cheapest level alone. It costs at most the n + 1 finest runs of one slope.
+COARSE_SEARCH_SHARE = 1 / 4  # of the budget, at most, in case that level misleads
+LEAST_COARSE_GAIN = 0.02  # of the gain so far: the levels' optima differ by more
+COARSE_ANSWERS = 3  # its best designs, in case the finest level fails on one
+
+# Designs that run on several levels.
+PAIRED_SHARE = 1 / 3  # of the budget, at most
+STEP_RATIO = 3.0  # two levels' steps within this factor of each other agree
+STEP_GAIN = 2.5  # in log likelihood: unrelated levels seldom do
+AGREEMENT = 0.99  # or else three pairs with this correlation, which is seldom chance
+PAIRS = 5  # or else the fewest that show whether a level is related to the finest
+DOUBTFUL_PAIRS = 7  # if those leave it in doubt
+MIDDLE_LEVELS_AFTER = 10  # finest runs; until then a cheapest level that agrees tells enough
 
 # Levels.
 MOST_LEVELS = 4  # more would add parameters and tell no more
@@ -73,7 +85,7 @@ CURVE_VARIANCE = (-1.5, 3.0, -12.0, 9.0)  # wide, so that the data can turn a pa
 QUADRATIC_VARIANCE = (-0.5, 3.0, -8.0, 14.0)  # near a minimum it is all that is left
 FACTOR = (1.0, 0.5, -4.0, 6.0)  # a level's multiple of the shared function; levels are aligned
 OWN_VARIANCE = (-4.0, 3.0, -16.0, 4.0)  # levels are taken to agree until they do not
-TILT_VARIANCE = (-4.0, 2.0, -16.0, 4.0)  # narrower: runs that crowd the best cannot rule it out
+TILT_VARIANCE = (-3.0, 2.0, -16.0, 4.0)  # larger: runs that crowd the best cannot rule it out
 NOISE_VARIANCE = (-10.0, 6.0, -24.0, 4.0)  # from round-off to as large as the signal
 MEAN_CURVATURE = 2.0  # near a minimum all curvatures are positive, so their mean has its own term
 
@@ -153,6 +165,7 @@ NOISE_MISSES, NOISE_MISS_RADIUS = 4, 0.1  # so many close runs without gain sugg
 TWIN_OFFSET = 1e-6  # a new design for the cache, yet the same for a smooth function
 NOISY_SLOPE = 30.0  # times the usual slope: no kink is so steep
 TWIN_TO_GAP = 0.02  # twins that differ by less of the best runs' spread leave steps unharmed
+TWIN_AFTER = 3  # finest runs, against whose differences the scatter is judged
 CHEAP_TWIN, COARSE_TWINS = 1 / 4, 2  # of a finest run; and two, since one may agree by luck
 CONTENDERS = 12  # plausible optima of each kind that a run should tell apart
 STENCIL_STEP, LONGEST_NEWTON_STEP = 0.1, 0.4  # of the region's width; wide, to see past the detail

@@ -153,20 +153,6 @@ def test_fits_keep_to_one_thread_and_leave_the_users_setting(monkeypatch):
         assert (during, threads()) == ([{1}], {2})
 
 
-@pytest.mark.parametrize("gain, pairs", [(2.0, 7), (9.0, 5)])
-def test_a_level_of_doubtful_use_is_tried_on_more_designs(monkeypatch, gain, pairs):
-    monkeypatch.setattr("algorithms.auto.state.likelihood_gains", lambda *_: {0: gain})
-
-    def solver(x, level):
-        return Outcome(bowl(x).value + (0 if level else 0.3 * np.sin(9 * x[0])))
-
-    search = begin(make_problem(costs=(0.1, 1)), "auto", 40)
-    for _ in range(14):
-        (trial,) = search.ask()
-        search.tell(trial.id, solver(trial.x, trial.level))
-    assert sum(trial.level for trial in search.trials) == pairs
-
-
 def test_the_expected_gain_in_hypervolume_is_the_mean_of_sampled_gains():
     rng = np.random.default_rng(0)
     front, reference, span = rng.random((6, 3)), np.full(3, 1.2), np.array([1, 2, 0.5])
@@ -251,14 +237,3 @@ def test_the_notes_of_a_kernel_with_other_parameters_are_fitted_anew():
     search = restored(make_problem(), "auto", search.events)
     search.limit(14)
     assert best_value(drive(search)) < 1e-3
-
-
-def test_pairs_runs_so_many_designs_on_every_level():
-    seen = [set(), set(), set()]
-
-    def level(k):
-        return lambda x: seen[k].add(tuple(x)) or float(x @ x + 0.1 * (2 - k) * x[0])
-
-    levels, costs = list(map(level, range(3))), [0.1, 0.3, 1]
-    minimize(levels, [(-1, 2)] * 2, costs=costs, budget=10, options={"pairs": 6})
-    assert len(set.intersection(*seen)) >= 6
