@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import time
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from orchestrator.views.run_files import find_folder
 from orchestrator.views.stored_runs import GoingRun, StoredRuns, cores_of
 
 _RECENT = 200  # runs of a level from which the next are estimated
-_ALWAYS_MEASURED = 12  # folders of a level
+_ALWAYS_MEASURED, _MOST_MEASURED = 12, 2000  # folders of a level
 _PATIENCE = 1.0  # seconds of measuring, after which the other folders are taken to be alike
 
 
@@ -49,7 +50,7 @@ def usage_of(stored: StoredRuns, history: History, going: Sequence[GoingRun]) ->
     campaign, own = stored.campaign, stored.campaign_id()
     spent, saved, folders = (stored.ask(lambda s: _past(s, own)) if own else None) or (0, 0, [])
     so_far = sum(run.seconds * run.cores for run in going)
-    measured = [disk_used(campaign, some, _PATIENCE / len(folders)) for some in folders]
+    measured = [_disk_used(campaign, *level, _PATIENCE / len(folders)) for level in folders]
     seconds, size = _rest(stored, history)
     return Usage(
         spent=(spent + so_far) / 3600,
@@ -61,21 +62,33 @@ def usage_of(stored: StoredRuns, history: History, going: Sequence[GoingRun]) ->
     )
 
 
-def _past(store: Store, campaign: str) -> tuple[float, float, list[list[str]]]:
-    """Core-seconds spent and saved, and the run folders by level."""
-    columns = runs.c.shape, runs.c.seconds, runs.c.level, runs.c.folder
-    own = sa.select(*columns).where(runs.c.campaign == campaign, runs.c.parent.is_(None))
+def _past(store: Store, campaign: str) -> tuple[float, float, list[tuple[int, list[str]]]]:
+    """Core-seconds spent and saved, and for each level its number of runs and some folders."""
+    own = runs.c.campaign == campaign, runs.c.parent.is_(None)
+    seconds = sa.func.sum(runs.c.seconds)
+    spent = (
+        sa.select(runs.c.shape, seconds, runs.c.level, sa.func.count())
+        .where(*own)
+        .group_by(runs.c.shape, runs.c.level)
+    )
     reused = (
-        sa.select(runs.c.shape, sa.func.sum(runs.c.seconds))
+        sa.select(runs.c.shape, seconds)
         .join_from(reuses, runs, reuses.c.run == runs.c.id)
         .where(reuses.c.asker.startswith(f"{campaign}/"))
         .group_by(runs.c.shape)
     )
-    rows, hits = store.database.read(lambda c: (c.execute(own).all(), c.execute(reused).all()))
-    folders: dict[str, list[str]] = {}
-    for _, _, level, folder in rows:
-        folders.setdefault(level, []).append(folder or "")
-    return _core_seconds(rows), _core_seconds(hits), list(folders.values())
+
+    def folders(level: str) -> list[str]:
+        # Ids are random, so the first are a fair sample.
+        query = sa.select(runs.c.folder).where(*own, runs.c.level == level).order_by(runs.c.id)
+        found = store.database.read(lambda c: c.scalars(query.limit(_MOST_MEASURED)).all())
+        return [folder or "" for folder in found]
+
+    rows, hits = store.database.read(lambda c: (c.execute(spent).all(), c.execute(reused).all()))
+    counts: Counter[str] = Counter()
+    for _, _, level, count in rows:
+        counts[level] += count
+    return _core_seconds(rows), _core_seconds(hits), [(n, folders(k)) for k, n in counts.items()]
 
 
 def _core_seconds(rows: Sequence[Sequence[Any]]) -> float:
@@ -133,15 +146,17 @@ def _typical(stored: StoredRuns, level: Level) -> tuple[float, float | None] | N
     return _core_seconds(rows) / len(rows), sum(map(_size, kept)) / len(kept) if kept else None
 
 
-def disk_used(campaign: CampaignFile, folders: Sequence[str], patience: float) -> tuple[int, bool]:
-    """Bytes, and whether they are scaled up from a sample. File servers list folders slowly."""
-    total, until = 0, time.monotonic() + patience
-    # Folders are named by random ids, so the first by name are a fair sample.
-    for count, folder in enumerate(sorted(folders)):
-        if count >= _ALWAYS_MEASURED and time.monotonic() > until:
-            return round(total * len(folders) / count), True
-        total += _size(path) if (path := find_folder(campaign, folder)) else 0
-    return total, False
+def _disk_used(
+    campaign: CampaignFile, count: int, folders: Sequence[str], patience: float
+) -> tuple[int, bool]:
+    """Bytes of `count` runs, and whether they are scaled up from fewer. File servers are slow."""
+    sizes: list[int] = []
+    until = time.monotonic() + patience
+    for folder in folders:
+        if len(sizes) >= _ALWAYS_MEASURED and time.monotonic() > until:
+            break
+        sizes.append(_size(path) if (path := find_folder(campaign, folder)) else 0)
+    return round(sum(sizes) * count / max(len(sizes), 1)), len(sizes) < count
 
 
 def _size(folder: Path) -> int:
