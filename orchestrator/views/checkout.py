@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import stat
+import sys
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -112,6 +113,7 @@ def _write_run(
     if plan is None:
         return notes, []
     paths = {"run_folder": str(target), "campaign_folder": str(campaign.folder)}
+    paths["python"] = sys.executable
     if source is None or (run and run.pruned):
         _write_missing_inputs(plan, draft, paths)
     return notes, commands_of(plan, paths)

@@ -173,3 +173,14 @@ def test_checkout_of_a_whole_a_pruned_and_a_deleted_folder(lab, tmp_path):
     with pytest.raises(InputError, match="no longer gives the same inputs"):
         towtank("checkout", lab.file, "best", tmp_path / "changed")
     assert not (tmp_path / "changed").exists() and not list(tmp_path.glob(".*.part"))
+
+
+def test_checkout_names_a_python_that_can_be_run(lab, tmp_path):
+    launch = '"{{ python }}", "-c", "import os, sys; os.execv(sys.argv[1], sys.argv[1:])"'
+    lab.edit('["./solve.sh"', f'[{launch}, "./solve.sh"').edit("budget = 8", "budget = 1")
+    lab.campaign().run()
+    copy = tmp_path / "copy"
+    (command,) = towtank_json("checkout", lab.file, "last", copy)["commands"]["."]
+    (copy / "out.dat").unlink()
+    subprocess.run(command, cwd=copy, env=os.environ | {"BENCH": str(lab.bench)}, check=True)
+    assert (copy / "out.dat").exists()
