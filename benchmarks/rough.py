@@ -91,17 +91,19 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, required=True, help="keeps each search's result")
     parser.add_argument("--label", default="new", help="of this version's results in the cache")
     parser.add_argument("--against", help="the label of another version's")
-    parser.add_argument("--halves", nargs="+", default=list(HALVES), choices=HALVES)
+    parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=PROBLEMS)
     parser.add_argument("--seeds", type=int, default=20, help="how many")
     given = parser.parse_args()
     given.cache.mkdir(exist_ok=True)
     columns = {"with the level": (given.label, True), "without": (given.label, False)}
     if given.against:
         columns[f"{given.against}, with"] = given.against, True
-    for half in given.halves:
+    for half, problems in HALVES.items():
+        if not (names := [name for name in problems if name in given.problems]):
+            continue
         print(f"\n| {half} | {' | '.join(columns)} |\n|---|" + "---|" * len(columns))
         totals: list[list[Found]] = [[] for _ in columns]
-        for name in HALVES[half]:
+        for name in names:
             row = [searches(given.cache, k, name, c, given.seeds) for k, c in columns.values()]
             totals = [total + found for total, found in zip(totals, row, strict=True)]
             print(f"| {name} | {' | '.join(f'{regret(f):.2f}' for f in row)} |", flush=True)
