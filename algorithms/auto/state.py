@@ -89,7 +89,9 @@ class SearchState:
         """With `refit`, its parameters are fitted even if that is not yet due."""
         region = replace(region, refit_after=0) if refit else region
         results = int((~self.runs.pending).sum())
-        return RegionModel(self.encoding, region, self.note, results, self._finest_success)
+        finest = (region.runs.level[region.runs.ok] == self.finest).any()
+        success = self._finest_success if finest else self._success
+        return RegionModel(self.encoding, region, self.note, results, success)
 
     def forget_fits(self) -> None:
         for name in [name for name in self.note if "/" in name]:
