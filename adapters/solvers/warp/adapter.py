@@ -39,7 +39,7 @@ from adapters.shapes.geometry import Array
 from adapters.shapes.limits import Limit, margins, refuse_breaches
 from adapters.shapes.run_shape import STEP, RunShape
 from adapters.shapes.settings import ShapeSettings
-from adapters.solvers.warp.constraints import Constraints
+from adapters.solvers.warp.constraints import CLEARANCES, Constraints
 from adapters.solvers.warp.namelist import Entry, Namelist, Overrides
 from adapters.solvers.warp.shape_modes import ShapeModes
 
@@ -159,6 +159,7 @@ class WarpAdapter(CommandAdapter):
             own = margins(self.limits(design))
         except DesignRefused:
             own = dict.fromkeys(margins(self._limits_at_zero()), 1.0)
+        own = {name: excess + CLEARANCES.get(name, 0.0) for name, excess in own.items()}
         known = super().known(design)
         return replace(known, margins={**known.margins, **own})
 

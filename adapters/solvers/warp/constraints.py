@@ -19,6 +19,10 @@ _CHECKS = {
     "zc_zcheck": ["dome_height"],
 }
 
+# WARP measures on its own panels, in single precision. Searches end on limits, so they are kept
+# this share of each inside it: a little more than the two ways differed by on 558 hulls.
+CLEARANCES = {"beam": 0.002, "draft": 0.035, "dome_width": 0.0001, "dome_height": 0.0004}
+
 
 class Constraints:
     """WARP's geometric checks, by its own definitions, made here without a launch."""

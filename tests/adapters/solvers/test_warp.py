@@ -6,6 +6,7 @@ import f90nml
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 from adapters.adapter import DesignRefused, RunFailed, SetupError
 from adapters.hull.generated import generated_hull
@@ -143,6 +144,24 @@ def test_columns_follow_the_checks_that_are_on(make, tmp_path):
 def test_an_infeasible_hull_is_not_launched(make, k, value, message):
     with pytest.raises(DesignRefused, match=message):
         make().plan({"x": (value * np.eye(14)[k]).tolist()})
+
+
+def test_a_search_stays_clear_of_a_limit_that_warp_measures_otherwise(make):
+    adapter = make()
+
+    def design(value):
+        return {"x": (value * np.eye(14)[11]).tolist()}
+
+    def draft(value):
+        return next(
+            limit.excess for limit in adapter.limits(design(value)) if limit.name == "draft"
+        )
+
+    close = design(
+        brentq(lambda value: draft(value) + 0.018, -4, 0)
+    )  # WARP has refused such a hull
+    assert adapter.known(close).margins["draft"] > 0
+    assert adapter.plan(close).steps
 
 
 @pytest.mark.parametrize(
