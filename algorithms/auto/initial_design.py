@@ -25,10 +25,14 @@ class InitialDesign:
     def space_filling_runs(self, state: SearchState) -> Iterator[Request]:
         """On the cheapest level. The team's results count."""
         runs, level, dimension = state.all_runs, state.usable[0], self._encoding.dimension
-        affordable = state.history.budget / self._problem.levels[level].cost
+        cost = self._problem.levels[level].cost
+        affordable = state.history.budget / cost
         rules, most = tuning.INITIAL_RUNS, max(3, tuning.INITIAL_SHARE * affordable)
         if level != state.finest:
-            rules, most = tuning.INITIAL_COARSE_RUNS, tuning.INITIAL_COARSE_SHARE * affordable
+            # Enough for a slope, and as many more as one finest run would pay for.
+            rules = tuning.INITIAL_COARSE_RUNS
+            most = dimension + 1 + self._problem.levels[-1].cost / cost
+            most = min(most, tuning.INITIAL_COARSE_SHARE * affordable)
         wanted = min(most, *(tuning.count(rule, dimension) for rule in rules))
         if state.follows_gradients and not len(state.fine.constraints[0]):
             wanted = min(wanted, tuning.GRADIENT_INITIAL_RUNS)

@@ -46,6 +46,17 @@ def test_the_next_best_coarse_design_is_run_if_the_finest_level_fails_on_the_bes
     assert set(designs(search, 1)[1:]) <= set(coarse[:3])
 
 
+def test_the_search_on_the_cheap_level_learns_where_that_level_fails():
+    search = begin(make_problem(costs=(0.01, 1)), "auto", 40)
+    failures = []
+    while sum(trial.level for trial in search.trials) < 2:
+        (trial,) = search.ask()
+        failures.append(trial.x.sum() < 0.4)
+        search.tell(trial.id, FAILED if failures[-1] else Outcome(trial.x.sum()))
+    assert sum(failures) < 12
+    assert search.trials[-1].x.sum() < 0.45
+
+
 def test_a_coarse_failure_at_the_start_is_made_up_for_by_another_pair():
     start = make_problem().box.start
     search = until_finest(4, lambda x, k: bowl(x, k) if k or (x != start).any() else FAILED)
