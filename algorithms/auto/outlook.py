@@ -91,7 +91,21 @@ def _further_gains(state: SearchState, centre: Array) -> Array | None:
     if state.note.get("noisy"):
         needed = max(needed, history.budget - left)
     share = left / (left + needed)
-    return max((_gains(state, model, centre, share) for model in models), key=np.mean)
+    draws = max((_gains(state, model, centre, share) for model in models), key=np.mean)
+    most = _gain_at_recent_pace(state, left)
+    return draws * most / draws.mean() if draws.mean() > most else draws
+
+
+def _gain_at_recent_pace(state: SearchState, left: float) -> float:
+    """The most to expect of exact values: the best's lead over the median, for each like cost.
+
+    A kink makes a model expect as much everywhere, and hope for more than any run has borne out.
+    """
+    values = state.fine.value[state.fine.violation == 0]
+    enough = tuning.count(tuning.PACE_RUNS, state.problem.dimension)
+    if state.note.get("noisy") or len(values) < enough or not state.history.spent:
+        return np.inf
+    return float(np.median(values) - values.min()) * left / state.history.spent
 
 
 def _gains(state: SearchState, model: RegionModel, answer: Array, share: float) -> Array:

@@ -188,4 +188,5 @@ OUTLOOK_DRAWS = 60  # enough for the outer twentieths
 OUTLOOK_DOUBT = 0.6  # the deviation of the logarithm of the true uncertainty over the fitted one
 OUTLOOK_LUCK = 2.0  # the concentration of the share that is revealed; about a half, it is uniform
 OUTLOOK_WIDENING = 1.4  # of both intervals: a model knows nothing of what its kernel cannot fit
+PACE_RUNS = (2, 2)  # finest ones: with fewer, a search may only be finding its slope
 QUIET_RUNS = 4  # finest runs that must bear out a model's low hopes before the search is ended

@@ -54,6 +54,16 @@ def test_much_is_expected_far_from_the_optimum_and_little_at_it():
     assert search.assess()["expected_gain"] < 1e-3 * early["expected_gain"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cliff_beside_the_optimum_raises_no_great_hopes(seed):
+    def cliff(x, level):
+        return Outcome(bowl(x).value + 0.1 * (x[0] > 0.705))
+
+    search = drive(begin(ONE_LEVEL, "auto", 25, seed=seed), cliff)
+    search.limit(35)
+    assert search.assess()["expected_gain"] < 0.02 * START
+
+
 @pytest.mark.parametrize("solver, tolerance", [(exact, 1e-3), (noisy, 0.02)])
 def test_a_tolerance_ends_the_search_and_a_smaller_one_goes_on(solver, tolerance):
     search = drive(begin(ONE_LEVEL, "auto", 100, tolerance=tolerance), solver)
