@@ -23,12 +23,13 @@ PROBLEMS = [
 ]
 
 
-def error(problem: RandomProblem, coarse: str, seed: int) -> float:
+def error(problem: RandomProblem, coarse: str, seed: int, pairs: int | None) -> float:
     drawn = problem.instance(seed)
     functions, costs = [drawn.fine], [1.0]
     if coarse:
         functions, costs = [getattr(drawn, coarse), drawn.fine], [0.1, 1.0]
-    result = minimize(functions, drawn.bounds, costs=costs, budget=problem.budget, seed=seed)
+    given = {"budget": problem.budget, "seed": seed, "options": {"pairs": pairs}}
+    result = minimize(functions, drawn.bounds, costs=costs, **given)
     return drawn.error(result.x)
 
 
@@ -37,6 +38,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=30, help="how many")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--helpful", action="store_true", help="also with a level that helps")
+    parser.add_argument("--pairs", type=int, help="the option of auto")
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     kinds = ["", "unrelated", "coarse"][: 2 + arguments.helpful]
@@ -44,7 +46,8 @@ def main() -> None:
     print("|---|---|---|---|")
     ratios = []
     for problem in PROBLEMS:
-        alone, *others = (np.median([error(problem, k, seed) for seed in seeds]) for k in kinds)
+        errors = [[error(problem, k, seed, arguments.pairs) for seed in seeds] for k in kinds]
+        alone, *others = np.median(errors, axis=1)
         ratios.append(np.array(others) / alone)
         cells = " | ".join(f"{ratio:.2f}" for ratio in ratios[-1])
         print(f"| {problem} | {alone:.1e} | {cells} |", flush=True)
